@@ -1,0 +1,91 @@
+"""The small networks that score beats, and the JSON file that holds them."""
+
+import json
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from respgraph import UserError
+
+MODEL_VERSION = 1
+MODEL_PATH = Path(__file__).parent.parent / "models" / "beats.json"
+
+
+@dataclass(frozen=True)
+class Network:
+    """A perceptron with rectified hidden layers and one output, in log odds."""
+
+    layers: tuple[tuple[NDArray[np.float64], NDArray[np.float64]], ...]
+    """Weights [inputs, outputs] and biases of each layer."""
+
+    def hidden(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What the last hidden layer makes of each row."""
+        for weights, biases in self.layers[:-1]:
+            features = features @ weights
+            features += biases
+            np.maximum(features, 0, out=features)
+        return features
+
+    def odds(self, hidden: NDArray[np.float64]) -> NDArray[np.float64]:
+        weights, biases = self.layers[-1]
+        return np.asarray(hidden @ weights[:, 0] + biases[0])
+
+    def __call__(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.odds(self.hidden(features))
+
+
+@dataclass(frozen=True)
+class BeatModel:
+    shape: Network
+    """Does this candidate look like a QRS complex?"""
+    context: Network
+    """Is it a beat, given the candidates around it?"""
+    heartbeat: Network
+    """Do these few seconds of marks come from a heart?"""
+
+    def to_json(self) -> str:
+        def rounded(values: NDArray[np.float64]) -> object:
+            return np.vectorize(lambda value: float(f"{value:.5g}"))(values).tolist()
+
+        networks = {
+            field.name: [
+                {"weights": rounded(weights), "biases": rounded(biases)}
+                for weights, biases in getattr(self, field.name).layers
+            ]
+            for field in fields(self)
+        }
+        return json.dumps({"version": MODEL_VERSION, "networks": networks}, separators=(",", ":")) + "\n"
+
+
+def read_model(path: Path) -> BeatModel:
+    mend = "Rebuild it with `respgraph train beats`, or install respgraph again."
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        if stored["version"] != MODEL_VERSION:
+            raise UserError(
+                f"{path}: the beat model has version {stored['version']}, but this respgraph reads "
+                f"version {MODEL_VERSION}. {mend}"
+            )
+        return BeatModel(
+            **{
+                name: Network(
+                    tuple((np.array(one["weights"], float), np.array(one["biases"], float)) for one in layers)
+                )
+                for name, layers in stored["networks"].items()
+            }
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise UserError(f"{path}: cannot read the beat model ({error}). {mend}") from error
+
+
+@cache
+def _shipped_model() -> BeatModel:
+    return read_model(MODEL_PATH)
+
+
+def load_model(path: str = "") -> BeatModel:
+    """The model in the file at `path`, or the shipped one."""
+    return read_model(Path(path)) if path else _shipped_model()
