@@ -1,0 +1,1 @@
+"""Firmware, player and benches for hardware-in-the-loop tests."""
