@@ -1,0 +1,48 @@
+"""`respgraph demo`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from respgraph.app.report.run_page import write_run_page
+from respgraph.app.report.traces import RunTraces
+from respgraph.app.summary import RateSummary
+from respgraph.graph import load_graph
+from respgraph.nodes.sources.subject import Subject
+from respgraph.scheduler import Scheduler
+
+SCRIPT: dict[str, Any] = {
+    "duration_s": 360,
+    "breath_bpm": [[0, 12], [120, 18], [240, 24]],
+    "heart_bpm": [[0, 68], [240, 84]],
+    "posture": [[0, "supine"], [150, "upright"]],
+}
+
+
+def command(
+    report: Annotated[Path, typer.Option(metavar="PAGE.html", help="Where the report goes.")] = Path(
+        "respgraph-demo.html"
+    ),
+) -> None:
+    """Run the default graph on a simulated subject, and compare it with the truth."""
+    graph, subject = load_graph("default", source=("sim", SCRIPT)), Subject(**SCRIPT)
+    traces, summary = RunTraces(graph), RateSummary()
+    with Scheduler(graph) as scheduler:
+        for streams in scheduler.ticks():
+            traces.add(streams)
+            summary.add(streams[graph.outputs["rates"]])
+    assert traces.rates is not None
+    rates, truth = traces.rates, subject.true_rate(traces.rates.times)
+    print("A simulated subject breathes at 12, then 18, then 24 breaths/min, and sits up at 150 s.")
+    print("The true rate is the mean over the last 45 s.\n")
+    print(f"{'time_s':>6}{'estimated':>11}{'true':>7}{'quality':>9}  status")
+    for row in np.flatnonzero(rates.times % 20 == 0):
+        estimate = f"{rates.rate[row]:.1f}".replace("nan", "-")
+        time, quality, status = rates.times[row], rates.quality[row], rates.status[row]
+        print(f"{time:6.0f}{estimate:>11}{truth[row]:7.1f}{quality:9.2f}  {status}")
+    write_run_page(report, "default on a simulated subject", traces, summary, subject.true_rate)
+    print(
+        f"\nMean absolute error: {np.nanmean(np.abs(rates.rate - truth)):.2f} breaths/min. Report: {report}"
+    )

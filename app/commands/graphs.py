@@ -1,0 +1,28 @@
+"""`respgraph graphs`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from respgraph.app import options
+from respgraph.graph_file import find_graph, read_graph, shipped_graphs
+from respgraph.registry import node_types
+from respgraph.schema import graph_schema
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Print this graph, to start from.")
+    ] = None,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema, for editors.")] = False,
+    plugins: options.Plugins = None,
+) -> None:
+    """List the shipped graphs, or print one."""
+    if schema:
+        print(json.dumps(graph_schema(node_types(plugins or ())), indent=1))
+    elif name:
+        print(find_graph(name).read_text(encoding="utf-8", errors="replace"), end="")
+    else:
+        for shipped, path in shipped_graphs().items():
+            print(f"{shipped:<26}{read_graph(path, []).description}")

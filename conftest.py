@@ -1,0 +1,46 @@
+"""What tests/ and hil_tests/ share: the real recordings, and no silent skips in CI."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("RESPGRAPH_DATA") or Path(__file__).parent.parent / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip(f"no recordings in {folder}: set RESPGRAPH_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def scorer(data):
+    """The independent scorer that comes with the recordings, as a module."""
+    path = data.parent / "tools" / "score.py"
+    if not path.is_file():
+        pytest.skip(f"no scorer at {path}")
+    spec = importlib.util.spec_from_file_location("score", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def fail_if_skipped_in_ci(report):
+    if report.skipped and os.environ.get("CI") == "true" and not hasattr(report, "wasxfail"):
+        report.outcome = "failed"
+        report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return fail_if_skipped_in_ci((yield))

@@ -1,0 +1,1 @@
+"""The shipped graphs, their parts and the JSON Schema of the format."""

@@ -1,0 +1,1 @@
+"""Nodes that find heartbeats, breaths and faults in a signal."""

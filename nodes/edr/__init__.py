@@ -1,0 +1,1 @@
+"""Nodes that derive a breathing signal from the ECG or the accelerometer."""

@@ -1,0 +1,1 @@
+"""Nodes that turn breathing signals into rates."""

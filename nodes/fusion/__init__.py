@@ -1,0 +1,1 @@
+"""Nodes that combine several estimates or signals."""

@@ -1,0 +1,1 @@
+"""Fitted coefficients, stored as plain JSON."""

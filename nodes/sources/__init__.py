@@ -1,0 +1,1 @@
+"""Nodes that bring signals in: files, serial ports and the simulated subject."""

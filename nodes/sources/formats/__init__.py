@@ -1,0 +1,1 @@
+"""Readers of recordings: EDF, WFDB, WAV, xlsx and text."""

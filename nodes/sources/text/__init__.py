@@ -1,0 +1,1 @@
+"""Samples from lines of text, for files and serial ports alike. `parser.TextParser` is the way in."""
