@@ -1,0 +1,91 @@
+"""What every file reader takes and gives."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_CHANNELS = 512
+MAX_RATE_HZ = 20_000.0
+MAX_PAUSED_S = 14 * 86_400.0
+BLOCK_SAMPLES = 1 << 16
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said about an input. The `source` node documents each field."""
+
+    fs: float | None = None
+    ecg: tuple[str, ...] = ()
+    accel: tuple[str, ...] = ()
+    resp: tuple[str, ...] = ()
+    time: str | None = None
+    time_unit: str | None = None
+    ecg_unit: str | None = None
+    accel_unit: str | None = None
+    accel_zero: float | None = None
+    pattern: str | None = None
+
+
+class Block(NamedTuple):
+    """Consecutive samples, `values[n, channels]`, and the reason for any NaN among them."""
+
+    values: Floats
+    reason: str = "missing samples"
+
+
+@dataclass
+class Track:
+    """One evenly sampled signal. All tracks of a recording start at the same instant."""
+
+    names: tuple[str, ...]
+    rate: float
+    unit: str
+    blocks: Iterator[Block]
+    """Blocks of any size that bounded memory allows, read only as they are asked for."""
+
+
+@dataclass
+class Recording:
+    """An opened file. `warnings` and `repairs` may grow while its tracks are read."""
+
+    format: str
+    tracks: dict[str, Track] = field(default_factory=dict)
+    """By port: always `ecg`, and `accel` and `resp` where the file has them."""
+    columns: tuple[str, ...] = ()
+    """Every channel of the file, used or not."""
+    rate_origin: str = "the header"
+    duration_s: float | None = None
+    duration_is_exact: bool = True
+    warnings: list[str] = field(default_factory=list)
+    repairs: Counter[str] = field(default_factory=Counter)
+    """How often something was left out or mended, such as `lines skipped`."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def gap_blocks(samples: int, channels: int, reason: str) -> Iterator[Block]:
+    """A gap of any length, in blocks of bounded size."""
+    for start in range(0, samples, BLOCK_SAMPLES):
+        yield Block(np.full((min(BLOCK_SAMPLES, samples - start), channels), np.nan), reason)
+
+
+def peek(blocks: Iterator[Block], samples: int) -> tuple[list[Block], Iterator[Block]]:
+    """The blocks that hold the first `samples`, and an iterator that still gives every block."""
+    head: list[Block] = []
+    while samples > 0 and (block := next(blocks, None)) is not None:
+        head.append(block)
+        samples -= len(block.values)
+
+    def replay() -> Iterator[Block]:
+        yield from head
+        yield from blocks
+
+    return head, replay()

@@ -1,0 +1,144 @@
+"""Tell which column of a text input is the clock and which feed each port."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from respgraph import UserError
+from respgraph.nodes.sources.formats.channels import choose_channels, find_channel, role_of
+from respgraph.nodes.sources.formats.tracks import Floats, ReadOptions
+from respgraph.nodes.sources.formats.units import SECONDS_PER_UNIT
+from respgraph.nodes.sources.text.cells import Column, Layout
+
+_LEAD_OFF_FLAG = re.compile(r"(?i)(lod?|leads?[ _-]?off)[ _]?([-+12pmn]|plus|minus|pos|neg)?")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Positions among the layout's columns."""
+
+    ports: dict[str, tuple[int, ...]]
+    own_rate: frozenset[str]
+    """The ports that only some rows feed."""
+    time: int | None
+    time_counts_samples: bool
+    lead_off_flags: tuple[int, ...]
+
+
+def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
+    """Decide from the first rows, `values[row, column]`. Raises `UserError` rather than guess the ECG."""
+    columns, names = layout.columns, [column.name for column in layout.columns]
+    readings = [cells[np.abs(cells) < 1e30] for cells in values.T]
+    numeric = [i for i, column in enumerate(columns) if column.kind != "text"]
+    named = {
+        find_channel(name, names, flag)
+        for flag, wanted in (("--ecg", options.ecg), ("--accel", options.accel))
+        for name in wanted
+        if name.casefold() != "none"
+    }
+    if unreadable := sorted(i + 1 for i in named if columns[i].kind != "number"):
+        raise UserError(f"column {unreadable[0]} holds no numbers. Give another one.")
+    fullest = max(map(len, readings), default=0)
+    clocks = [
+        i
+        for i in numeric
+        if i not in named and len(numeric) > 1 and _is_clock(columns[i], readings[i], i == numeric[0])
+    ]
+    flags = [i for i in numeric if set(np.unique(readings[i])) <= {0, 1}]
+    time = _choose_time(columns, readings, [i for i in clocks if len(readings[i]) > fullest / 60], options)
+    unusable = {i for i, column in enumerate(columns) if column.kind != "number" or i in clocks or i == time}
+    if len(numeric) - len(unusable & set(numeric)) > len(flags):
+        unusable |= {i for i in flags if role_of(names[i]) == "unknown"}
+    hints = [_hint(column, cells) for column, cells in zip(columns, readings, strict=True)]
+    ports = choose_channels(names, options, unusable, hints).by_port()
+    if layout.sparse and time is not None and len(readings[time]) < 0.5 * len(readings[ports["ecg"][0]]):
+        time = time if options.time else None
+    ports["ecg"] = tuple(i for i in ports["ecg"] if _like(ports["ecg"][0], i, columns, readings))
+    return Plan(
+        ports=ports,
+        own_rate=frozenset(ports if layout.sparse else _partly_filled(ports, values, time is not None)),
+        time=time,
+        time_counts_samples=time is not None
+        and not options.time_unit
+        and _counts_samples(columns[time], readings[time]),
+        lead_off_flags=tuple(i for i in flags if _LEAD_OFF_FLAG.fullmatch(names[i])),
+    )
+
+
+def _like(first: int, other: int, columns: Sequence[Column], readings: Sequence[Floats]) -> bool:
+    """Whether a further lead can share the first one's signal."""
+    in_volts = {columns[i].unit.endswith("V") for i in (first, other)}
+    return len(in_volts) == 1 and len(readings[other]) >= 0.9 * len(readings[first])
+
+
+def _partly_filled(ports: dict[str, tuple[int, ...]], values: Floats, has_clock: bool) -> set[str]:
+    """Ports whose cells are empty in row after row, not just for a while: they have a rate of their own."""
+    filled = {port: ~np.isnan(values[:, columns[0]]) for port, columns in ports.items()}
+    often = {port for port, rows in filled.items() if np.diff(rows).sum() > 4 + 0.02 * len(rows)}
+    others_fill_in = any((rows & ~filled["ecg"]).sum() > 0.02 * len(rows) for rows in filled.values())
+    if "ecg" in often and not (has_clock and others_fill_in):
+        often -= {port for port in often if np.array_equal(filled[port], filled["ecg"])}
+    return set(ports) if "ecg" in often else often
+
+
+def _hint(column: Column, cells: Floats) -> str:
+    if column.kind != "number" or not len(cells):
+        return "time of day" if column.kind == "stamp" else "no numbers"
+    return f"{cells.min():.6g} to {cells.max():.6g}"
+
+
+def _rises(cells: Floats) -> bool:
+    steps = np.diff(cells)
+    return bool((steps < 0).sum() <= (steps > 0).sum() / 20)
+
+
+def _is_clock(column: Column, cells: Floats, leftmost: bool) -> bool:
+    role = role_of(column.name)
+    if column.kind == "stamp" or role in ("time", "index"):
+        if len(cells) > 10 and _rises(-cells) and not _rises(cells):
+            raise UserError("its times run backwards. Sort the rows so that the oldest comes first.")
+        return column.kind == "stamp" or _rises(cells) or _counts_samples(column, cells)
+    if role != "unknown" or len(cells) < 3:
+        return False
+    rising = np.diff(cells) > 0
+    # A count of beats rises now and then as well, but it is neither leftmost nor a date.
+    may_repeat = leftmost or cells.min() > 1e9
+    return _counts_samples(column, cells) or (
+        _rises(cells) and bool(rising.mean() > 0.9 or (may_repeat and rising.sum() >= 3))
+    )
+
+
+def _counts_samples(column: Column, cells: Floats) -> bool:
+    """Whether it goes up by one a row. That is a clock at 1000 Hz only where its name says `ms`."""
+    if column.unit in SECONDS_PER_UNIT or len(cells) < 3:
+        return False
+    steps = np.diff(cells)
+    by_one = (steps == 1).mean()
+    if role_of(column.name) == "index":
+        return True
+    # A loop that waits 1 ms takes a little longer, so that millis() regularly skips a value.
+    return bool(by_one > 0.995 or (by_one > 0.9 and (steps == 2).mean() < 0.005 and not (steps == 0).any()))
+
+
+def _choose_time(
+    columns: Sequence[Column], readings: Sequence[Floats], clocks: Sequence[int], options: ReadOptions
+) -> int | None:
+    if options.time:
+        if options.time.casefold() == "none":
+            return None
+        time = find_channel(options.time, [column.name for column in columns], "--set in.time")
+        if columns[time].kind == "text":
+            raise UserError(f"column {time + 1} holds no times. Give --set in.time another one, or none.")
+        return time
+
+    def rank(i: int) -> int:
+        """The device's clock, the host's, any other, and last a count of samples."""
+        if _counts_samples(columns[i], readings[i]):
+            return 3
+        if columns[i].kind == "stamp":
+            return 1
+        return 0 if len(readings[i]) > 1 and (np.diff(readings[i]) > 0).mean() > 0.9 else 2
+
+    return min(clocks, key=rank, default=None)
