@@ -34,7 +34,7 @@ def zero_phase_kernel(sections: Array, rate: float) -> Array:
     from scipy.signal import sosfreqz
 
     longest = round(MAX_REACH_S * rate)
-    gain = np.abs(sosfreqz(sections, 2 * longest + 1, include_nyquist=True)[1]) ** 2
+    gain = np.abs(sosfreqz(sections, np.linspace(0, np.pi, 2 * longest + 1))[1]) ** 2
     half = np.fft.irfft(gain)[:longest]
     tail = np.abs(half[1:])
     half = half[: np.flatnonzero(tail >= 1e-3 * tail.max())[-1] + 2]
