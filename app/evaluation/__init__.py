@@ -1,0 +1,1 @@
+"""Scoring graphs against recordings that have a reference."""
