@@ -1,0 +1,93 @@
+"""Rates from breath marks: by counting them, or by timing them."""
+
+import math
+
+import numpy as np
+
+from respgraph import Events, Node, Rates, UserError, Window, Windows, param
+from respgraph.nodes.estimators.trimmed_rate import why_no_estimate
+from respgraph.streams import NO_PEAK, Array
+
+LONGEST_BREATH_S = 15.0
+
+
+def regularity(intervals_s: Array) -> float:
+    """One minus the coefficient of variation, at least 0."""
+    return float(max(0.0, 1 - intervals_s.std() / intervals_s.mean()))
+
+
+def whole_intervals(window: Window) -> Array:
+    """The seconds between the window's consecutive breaths, without those that span a gap."""
+    times: Array = window.chunks[0].times
+    return np.diff(times)[~window.gaps.overlaps(times[:-1], times[1:])]
+
+
+def seconds_without_gaps(window: Window) -> float:
+    seconds, reached = 0.0, window.start
+    for gap in window.gaps.gaps:
+        seconds, reached = seconds + max(0.0, gap.start - reached), max(reached, gap.end)
+    return seconds + max(0.0, window.end - reached)
+
+
+class BreathCount(Node, type="breath_count"):
+    """Counts breaths in short windows and adds up the last minute's, after Ananna et al.
+
+    There is a row per window. Quality is one minus the coefficient of variation of the breath intervals.
+    Departures: the breaths come from one unbroken signal, so windows need no 1 s overlap; and a count over
+    less than a minute, because of `total_s` or a short gap, is scaled to a minute.
+    """
+
+    window_s: float = param(5.0, "Length of each window in seconds. The paper also tries 20.", ge=0.1)
+    total_s: float = param(60.0, "Seconds of windows that are added up.", gt=0, le=3600)
+
+    def check(self) -> None:
+        if abs(math.remainder(self.total_s, self.window_s)) > 1e-6 or self.total_s < self.window_s:
+            raise UserError(f"total_s ({self.total_s:g}) must be a multiple of window_s ({self.window_s:g}).")
+
+    def start(self, breaths: Events) -> None:
+        self._windows = Windows(self.total_s, self.window_s)
+
+    def process(self, breaths: Events) -> Rates:
+        windows = self._windows.add(breaths)
+        rate, quality = np.reshape([self._count(window) for window in windows], (-1, 2)).T
+        reasons = [why_no_estimate(window) or window.gap or NO_PEAK for window in windows]
+        return Rates.of([window.time for window in windows], rate, quality, reasons, breaths.progress)
+
+    def _count(self, window: Window) -> tuple[float, float]:
+        intervals, seconds = whole_intervals(window), seconds_without_gaps(window)
+        if why_no_estimate(window) or not len(intervals) or seconds < self.total_s / 2:
+            return np.nan, 0.0
+        return round(60 * len(window.chunks[0]) / seconds, 6), regularity(intervals)
+
+
+class BreathRate(Node, type="breath_rate"):
+    """60 over the mean breath interval of the last minute, after Ruangsuwana et al. (2010).
+
+    The column `instant_bpm` is their equation 1, 60 over the newest interval; it starts at the second breath.
+    Quality is one minus the coefficient of variation of the intervals. Those across a gap are left out.
+    """
+
+    window_s: float = param(60.0, "Length of the window in seconds.", gt=0, le=3600)
+    step_s: float = param(5.0, "Seconds between rows.", ge=0.1)
+
+    def start(self, breaths: Events) -> None:
+        self._windows = Windows(self.window_s, self.step_s)
+
+    def process(self, breaths: Events) -> Rates:
+        windows = self._windows.add(breaths)
+        rate, quality = np.reshape([self._mean(window) for window in windows], (-1, 2)).T
+        reasons = [why_no_estimate(window) or window.gap or NO_PEAK for window in windows]
+        rows = Rates.of([window.time for window in windows], rate, quality, reasons, breaths.progress)
+        return rows.with_extra(instant_bpm=np.array([self._instant(window) for window in windows]))
+
+    def _mean(self, window: Window) -> tuple[float, float]:
+        intervals = whole_intervals(window)
+        if why_no_estimate(window) or len(intervals) < 2 or intervals.sum() < self.window_s / 2:
+            return np.nan, 0.0
+        return float(60 / intervals.mean()), regularity(intervals)
+
+    def _instant(self, window: Window) -> float:
+        times = window.chunks[0].times[-2:]
+        if len(times) < 2 or window.end - times[1] > LONGEST_BREATH_S:
+            return np.nan
+        return np.nan if window.gaps.overlaps(times[0], window.end) else float(60 / (times[1] - times[0]))
