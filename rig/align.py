@@ -45,10 +45,10 @@ def align(captured: Signal, duration: float) -> Alignment:
     searched = min(round(_SEARCH_S * rate), len(values) // 2)
     between = MARKER_S + 2 * GUARD_S + duration
     ratio = 1.0
-    for _ in range(
-        2
-    ):  # A chirp of the wrong speed is found at a biased time, so match again at the right one.
-        template = _marker(np.arange(round(MARKER_S * rate * ratio)) / (rate * ratio))
+    # A chirp of the wrong speed is found at a biased time, so match again at the right one.
+    for _ in range(2):
+        true_rate = rate * min(max(ratio, 0.97), 1.03)  # Any further off is lost time, not a clock.
+        template = _marker(np.arange(round(MARKER_S * true_rate)) / true_rate)
         first = _locate(values[:searched], template, "before") / rate
         second = (len(values) - searched + _locate(values[-searched:], template, "after")) / rate
         ratio = (second - first) / between

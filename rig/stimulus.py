@@ -1,7 +1,8 @@
 """What the rig plays: an ECG, chest acceleration and timed faults, on the player's sample grid."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from respgraph import Signal, UserError
 from respgraph.errors import suggest
-from respgraph.nodes.sources.inputs import read_input
+from respgraph.nodes.sources.inputs import parse_input, read_input
 from respgraph.rig.player import (
     BLOCK,
     BLOCK_RATE_HZ,
@@ -64,18 +65,22 @@ def through_front_end(ecg_mv: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """`ecg_mv` at 500 Hz and `accel_g[n, 3]` at 50 Hz. `notes` tell the user what had to be changed."""
+    """`ecg_mv` at 500 Hz and `accel_g[n, 3]` at 50 Hz. `notes` tell the user what had to be changed.
+
+    `source` holds the signals that it was made from, to compare the rig's path with the direct one.
+    """
 
     ecg_mv: Array
     accel_g: Array | None = None
     faults: tuple[Fault, ...] = ()
     notes: tuple[str, ...] = ()
+    source: Mapping[str, Signal] = field(default_factory=dict)
 
     @classmethod
     def of(cls, ecg: Signal | None, accel: Signal | None = None) -> Self:
         """Resample the first lead and the three axes. Gaps in them are played as faults."""
-        given = [signal for signal in (ecg, accel) if signal is not None]
-        duration = max((len(signal) / signal.rate for signal in given), default=0.0)
+        given = {port: signal for port, signal in {"ecg": ecg, "accel": accel}.items() if signal is not None}
+        duration = max((len(signal) / signal.rate for signal in given.values()), default=0.0)
         if not 1 / BLOCK_RATE_HZ <= duration <= MAX_DURATION_S:
             raise UserError(
                 f"The rig plays up to {MAX_DURATION_S:g} s of ECG or acceleration, and this input has "
@@ -101,11 +106,13 @@ class Stimulus:
             faults += _gaps(accel, "sensor_absent")
         if faults:
             notes.append(f"{len(faults)} gaps in the input are played as a loose lead or a missing sensor.")
-        return cls(ecg_mv, accel_g, tuple(faults), tuple(notes))
+        return cls(ecg_mv, accel_g, tuple(faults), tuple(notes), given)
 
     @classmethod
     def read(cls, source: str | Path, duration: float | None = None, **options: Any) -> Self:
         """Any INPUT that `respgraph run` reads, with its options. An endless one needs a duration."""
+        if duration and parse_input(source)[0] == "sim":
+            options.setdefault("duration_s", duration)
         signals = read_input(source, duration or MAX_DURATION_S + 1, **options)
         return cls.of(signals.get("ecg"), signals.get("accel"))
 
@@ -139,6 +146,9 @@ class Stimulus:
         return replace(
             self,
             accel_g=None if "accelerometer" in lacking else self.accel_g,
+            source={
+                port: s for port, s in self.source.items() if port == "ecg" or "accelerometer" in features
+            },
             faults=tuple(fault for fault in self.faults if _FEATURE_FOR_FAULT[fault.name] in features),
             notes=(*self.notes, f"Left out, since the bench lacks it: {', '.join(sorted(lacking))}."),
         )

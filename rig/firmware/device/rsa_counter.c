@@ -10,6 +10,7 @@
 #define SEARCH_SAMPLES 30 /* 120 ms holds a QRS */
 #define REST_SAMPLES 35
 #define SMALLEST_QRS 300 /* about 0.1 mV, after the band-pass */
+#define LEAST_PROMINENCE 4 /* The peaks of mere noise are under 3 times its mean size. */
 #define SILENT_SAMPLES (3 * RSA_RATE_HZ)
 #define SMALLEST_SWING_MS 4.0f
 #define FEWEST_BREATHS 4
@@ -112,7 +113,9 @@ static void finish_search(RsaCounter *c) {
 static void detect(RsaCounter *c, int16_t after) {
   const int16_t before = c->band[0], height = c->band[1];
   c->band[0] = height;
+  const int16_t size = after < 0 ? -after : after;
   c->band[1] = after;
+  c->background += size - (c->background >> 8);
   if (c->rest_left) {
     c->rest_left--;
   } else if (c->search_left) {
@@ -120,7 +123,6 @@ static void detect(RsaCounter *c, int16_t after) {
     note_extreme(&c->down, -before, -height, -after, c->now);
     if (!--c->search_left) finish_search(c);
   } else {
-    const int16_t size = after < 0 ? -after : after;
     if (size < SMALLEST_QRS || size < c->level / 2) return;
     c->up.height = c->down.height = 0;
     c->search_left = SEARCH_SAMPLES;
@@ -178,7 +180,8 @@ static RsaState judge(const RsaCounter *c, uint16_t *breaths) {
   }
   if (c->lead_off_hold) return RSA_LEAD_OFF;
   if (c->samples_since_beat >= SILENT_SAMPLES) return RSA_NO_HEARTBEAT;
-  if (c->beats_seen >= 8 && (c->odd_share > 0.25f || c->mean_ms < 285)) return RSA_NOISE;
+  const bool stands_out = c->level / LEAST_PROMINENCE >= c->background >> 8;
+  if (c->beats_seen >= 8 && (c->odd_share > 0.25f || !stands_out)) return RSA_NOISE;
   if (c->windows_done < RSA_WINDOWS) return RSA_WARMING_UP;
   if (odd_beats > beats / 8) return RSA_NOISE;
   return *breaths < FEWEST_BREATHS || !recent_breaths ? RSA_NO_PEAK : RSA_OK;

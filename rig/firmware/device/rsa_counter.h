@@ -51,6 +51,7 @@ typedef struct {
 
   RsaExtreme up, down;
   int16_t level, up_level, down_level;
+  int32_t background; /* 256 times the band-pass's mean size */
   uint8_t search_left, rest_left, downward;
   uint16_t samples_since_beat;
 
