@@ -63,8 +63,8 @@ def rates_from_marks(
 ) -> tuple[Array, Array]:
     """Times and rates, every 5 s from 60 s on: 60 over the mean interval of the breaths in the last 45 s.
 
-    The annotators' rates are averaged. A window is left out if it has under three breaths, if it touches a gap,
-    or if the annotators differ by over 2 breaths/min.
+    The annotators' rates are averaged. A window is left out if it has under three breaths, if it touches
+    a gap, or if the annotators differ by over 2 breaths/min.
     """
     times = np.arange(FIRST_S, duration_s + 1e-6, STEP_S)
     marked = [marks for marks in annotators if len(marks)]

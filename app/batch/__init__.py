@@ -1,0 +1,1 @@
+"""Running one graph over many inputs, in parallel."""

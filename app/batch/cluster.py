@@ -1,0 +1,106 @@
+"""Tasks on a Dask cluster: the user's, or one started here that listens on loopback only."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from respgraph import UserError
+from respgraph.app.batch.outcome import Outcome, Task, Value, attempt, died, explain
+
+log = logging.getLogger("respgraph")
+CONNECT_S = 10
+QUIET_S = 10
+_LOOPBACK = "127.0.0.1"
+_LOCAL_CONFIG = {
+    # Dask always opens an HTTP port; without routes it serves nothing.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.allowed-failures": 0,  # run_on_cluster does the retrying
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+}
+
+
+def run_on_cluster(
+    work: Callable[[Task], Value], tasks: Sequence[Task], processes: int, scheduler: str | None
+) -> Iterator[tuple[int, Outcome[Value]]]:
+    from distributed import KilledWorker
+
+    with _connect(scheduler) if scheduler is not None else local_client(processes) as client:
+        submit = partial(client.submit, attempt, work, pure=False)
+        suspects = []
+        for index, result in _results(client, {submit(task): index for index, task in enumerate(tasks)}):
+            if isinstance(result, KilledWorker):
+                suspects.append(index)
+            else:
+                yield index, _as_outcome(result)
+        # Dask blames every task that was queued on a worker when it died, so try each again alone.
+        for suspect in sorted(suspects):
+            for index, result in _results(client, {submit(tasks[suspect]): suspect}):
+                yield index, died() if isinstance(result, KilledWorker) else _as_outcome(result)
+
+
+@contextmanager
+def local_client(processes: int) -> Iterator[Any]:
+    import dask.config
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        scratch = stack.enter_context(TemporaryDirectory(prefix="respgraph-", ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
+        cluster = LocalCluster(
+            n_workers=processes,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        if not address.strip():  # Dask would start a cluster of its own, dashboard and all
+            raise ValueError("the address is empty")
+        return Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Give the address that `dask scheduler` prints, as in tcp://HOST:8786."
+        ) from None
+
+
+def _results(client: Any, pending: dict[Any, int]) -> Iterator[tuple[int, object]]:
+    """The result or exception of each future, as it ends."""
+    ended: SimpleQueue[Any] = SimpleQueue()
+    for future in pending:
+        future.add_done_callback(ended.put)
+    warned = False
+    while pending:
+        future = None
+        with suppress(Empty):
+            future = ended.get(timeout=QUIET_S)
+        if client.status != "running" or (future is not None and future.cancelled()):
+            raise OSError("The Dask scheduler has gone or has cancelled the work. Run the command again.")
+        if future is not None:
+            yield pending.pop(future), future.exception() or future.result()
+        elif not warned and not client.nthreads():
+            log.warning("The cluster has no workers. Waiting for one; Ctrl-C stops.")
+            warned = True
+
+
+def _as_outcome(result: object) -> Outcome[Any]:
+    if isinstance(result, BaseException):
+        error, status = explain(result)
+        return Outcome(error=f"{error} (Does every worker have this version of respgraph?)", status=status)
+    assert isinstance(result, Outcome)
+    return result

@@ -1,0 +1,109 @@
+"""A graph with its settings and plugins, in a form that can be sent to a worker and told from any other."""
+
+import hashlib
+import inspect
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import respgraph
+import respgraph.nodes
+from respgraph import Source, UserError
+from respgraph.graph import Graph, load_graph
+from respgraph.graph_file import find_graph, shipped_folder
+from respgraph.node import params_model
+from respgraph.nodes.sources.inputs import parse_input
+
+_plugins_seen: dict[Path, str] = {}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    graph: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    plugins: tuple[Path, ...] = ()
+    source_options: Mapping[str, Any] = field(default_factory=dict)
+    fingerprint: str = ""
+    """Of the graph and of all the code and models that it runs, as the submitting process found them."""
+
+    def load(self, input_name: str | Path = "input") -> Graph:
+        """The checked graph with this input, sinks and all."""
+        source = parse_input(input_name, **self.source_options)
+        graph = load_graph(self.graph, self.settings, self.plugins, source)
+        if len(sources := [spec for spec in graph.nodes if issubclass(spec.type, Source)]) > 1:
+            raise UserError(
+                f"{graph.name}: it has the sources {', '.join(spec.name for spec in sources)}, but here each "
+                "recording is the only input. Keep one."
+            )
+        return graph
+
+    def sealed(self) -> "Recipe":
+        """Checked, with its fingerprint, and with paths that hold in any working folder."""
+        fingerprint, path = self._fingerprint(), find_graph(self.graph)
+        graph = self.graph if shipped_folder() in path.parents else str(path.absolute())
+        plugins = tuple(plugin.absolute() for plugin in self.plugins)
+        return replace(self, graph=graph, plugins=plugins, fingerprint=fingerprint)
+
+    def verify(self) -> None:
+        """Make sure that this process would run what was submitted."""
+        if self._fingerprint() != self.fingerprint:
+            raise UserError(
+                "the graph, a plugin, a model or respgraph itself differs from when the command started. "
+                "A cluster's workers need the same release and the same files; restart them after an upgrade."
+            )
+
+    def _fingerprint(self) -> str:
+        _forget_changed(self.plugins)
+        graph = self.load().without_sinks()
+        nodes = [
+            (spec.name, spec.type.type_name, spec.params, spec.inputs, spec.optional) for spec in graph.nodes
+        ]
+        files = sorted({digest([path]) for path in (*self.plugins, *_files_used(graph))})
+        described = json.dumps([_own_code(), nodes, dict(graph.outputs), files], sort_keys=True, default=str)
+        return hashlib.sha256(described.encode()).hexdigest()
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """A hash of what these files hold."""
+    total = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()
+
+
+@cache
+def _own_code() -> str:
+    """The engine, the nodes and their fitted models, since a checkout changes without a new version."""
+    engine, nodes = Path(respgraph.__file__).parent, Path(respgraph.nodes.__file__).parent
+    files = {*engine.glob("*.py"), *nodes.rglob("*.py"), *(nodes / "models").glob("*.*")}
+    return digest(sorted(files, key=lambda path: (path.is_relative_to(nodes), path.parts)))
+
+
+def _files_used(graph: Graph) -> Iterator[Path]:
+    """The code of other packages' nodes, and each file that a parameter names, such as a model."""
+    for spec in graph.nodes[1:]:
+        if not spec.type.__module__.startswith("respgraph.") and (code := inspect.getsourcefile(spec.type)):
+            yield Path(code)
+        node = spec.type(**spec.params)
+        for name in params_model(spec.type).model_fields:
+            value = getattr(node, name)
+            for item in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(item, str | Path) and os.path.isfile(item):  # noqa: PTH113 (never raises)
+                    yield Path(item)
+
+
+def _forget_changed(plugins: Iterable[Path]) -> None:
+    """A cluster's worker outlives a command, and would go on using a plugin as it first imported it."""
+    for path in (plugin.resolve() for plugin in plugins if plugin.is_file()):
+        now = digest([path])
+        if _plugins_seen.setdefault(path, now) != now:
+            _plugins_seen[path] = now
+            for name, module in list(sys.modules.items()):
+                if name.startswith("respgraph_plugin_") and Path(module.__file__ or "").resolve() == path:
+                    sys.modules.pop(name, None)

@@ -1,0 +1,103 @@
+"""A graph as it is evaluated: cut down to the scored outputs, without sinks, and blind to the reference."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from respgraph import Rates, UserError
+from respgraph.app.batch.recipe import Recipe
+from respgraph.errors import suggest
+from respgraph.graph import Graph
+from respgraph.graph_file import find_graph, read_graph
+from respgraph.nodes.sources.file import FileSource
+from respgraph.nodes.sources.formats.channels import role_of
+from respgraph.nodes.sources.formats.tracks import Recording
+
+SCORED_OUTPUTS = ("rates", "beats", "waveform")
+
+
+class _FileWithoutBelt(FileSource):
+    def open(self) -> Recording:
+        recording = super().open()
+        belt = recording.tracks.pop("resp", None)
+        for port, track in recording.tracks.items():
+            for name in track.names:
+                if role_of(name) == "resp" or (belt and name in belt.names):
+                    raise UserError(f"{name!r} is the reference belt, so it cannot be the {port} signal.")
+        return recording
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`output` names the stream of rates to score, if that is not the graph's own."""
+
+    label: str
+    recipe: Recipe
+    output: str = ""
+
+    def graph(self, path: Path, wanted: Iterable[str] = SCORED_OUTPUTS) -> Graph:
+        """The nodes that give the `wanted` outputs. The belt is withheld unless it is all that they read."""
+        graph = self.recipe.load(path)
+        outputs = {"rates": self._chosen(graph)} if self.output else graph.outputs
+        outputs = {name: outputs[name] for name in wanted if name in outputs}
+        needed, kept = {stream.rpartition(".")[0] for stream in outputs.values()}, []
+        for spec in reversed(graph.nodes[1:]):
+            if spec.name in needed:
+                kept.append(spec)
+                needed |= {stream.rpartition(".")[0] for port in spec.inputs.values() for stream in port}
+        graph = replace(graph, nodes=(graph.nodes[0], *reversed(kept)), outputs=outputs)
+        if reads_belt_only(graph):
+            return graph
+        return replace(graph, nodes=(replace(graph.nodes[0], type=_FileWithoutBelt), *graph.nodes[1:]))
+
+    def _chosen(self, graph: Graph) -> str:
+        streams = [stream for spec in graph.nodes for stream, kind in spec.streams.items() if kind is Rates]
+        known = {stream.removesuffix(".out"): stream for stream in streams}
+        known |= {name: stream for name, stream in graph.outputs.items() if stream in streams}
+        if self.output not in known:
+            raise UserError(
+                f"{graph.name}: no output or node '{self.output}' gives rates. {suggest(self.output, known)}"
+            )
+        return known[self.output]
+
+
+def reads_belt_only(graph: Graph) -> bool:
+    source = graph.nodes[0]
+    read = {stream for spec in graph.nodes for port in spec.inputs.values() for stream in port}
+    return (read | set(graph.outputs.values())) & set(source.streams) == {f"{source.name}.resp"}
+
+
+def make_entries(
+    names: Sequence[str],
+    settings: Mapping[str, Any],
+    plugins: Iterable[Path],
+    source_options: Mapping[str, Any],
+) -> list[Entry]:
+    """Check each `GRAPH` or `GRAPH:OUTPUT`. A setting goes to every graph that has a node of its name."""
+    parts = {name: split_name(name) for name in names}
+    nodes = {name: read_graph(find_graph(graph), []).nodes for name, (graph, _) in parts.items()}
+    entries = []
+    for name, (graph, output) in parts.items():
+        own = {
+            key: value
+            for key, value in settings.items()
+            # One that fits no graph goes to all, so that loading explains the fault.
+            if _node_of(key) in nodes[name] or not any(_node_of(key) in other for other in nodes.values())
+        }
+        entry = Entry(name, Recipe(graph, own, tuple(plugins), source_options).sealed(), output)
+        if not entry.graph(Path("input"), ("rates", "beats")).outputs:
+            raise UserError(f"{name}: it has no rates or beats output, so there is nothing to score.")
+        entries.append(entry)
+    return entries
+
+
+def split_name(name: str) -> tuple[str, str]:
+    graph, _, output = name.rpartition(":")
+    is_output = len(graph) > 1 and re.fullmatch(r"[A-Za-z][\w/.-]*", output) and not output.endswith(".json")
+    return (graph, output) if is_output else (name, "")  # one letter before the colon is a Windows drive
+
+
+def _node_of(setting: str) -> str:
+    return re.split(r"[./]", setting)[0]

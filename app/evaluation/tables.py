@@ -1,0 +1,150 @@
+"""An evaluation as tables and notes, the same in a terminal and in a report."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from respgraph.app.evaluation.results import MEDIAN, TYPICAL, Evaluation
+from respgraph.app.evaluation.scores import BeatCounts, RateScores
+
+RATE_HEADER = ("windows", "coverage", "within 2", "MAE", "RMSE", "bias", "limits", "P1", "P2", "r")
+BEAT_HEADER = ("beats", "missed", "extra", "sensitivity", "predictivity", "F1")
+REFERENCE_NAMES = {
+    "rates": "a file of rates",
+    "marks": "breath marks",
+    "belt": "breaths detected on the belt",
+}
+MAX_NAMED = 8
+
+
+class Table(NamedTuple):
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    text_columns: int = 1
+
+    def __str__(self) -> str:
+        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(
+                cell.ljust(width) if index < self.text_columns else cell.rjust(width)
+                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+            )
+            for row in rows
+        ]
+        return "\n".join([self.title, *lines])
+
+
+def printable(text: str) -> str:
+    """File names that cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def record_tables(evaluation: Evaluation) -> list[Table]:
+    labels = [*evaluation.graphs, TYPICAL]
+    scores = {label: evaluation.rates(label) for label in labels}
+    correlations = {label: evaluation.correlations(label) for label in labels}
+    beats = {graph: evaluation.beats(graph) for graph in evaluation.graphs}
+    rate_rows = [
+        (name, label, *_rate_cells(scores[label][name], correlations[label].get(name, math.nan)))
+        for name in evaluation.records
+        for label in labels
+        if name in scores[label]
+    ]
+    beat_rows = [
+        (name, graph, *_beat_cells(counts[name]))
+        for name in evaluation.records
+        for graph, counts in beats.items()
+        if name in counts
+    ]
+    tables = [
+        Table("Breathing rate by record", ("record", "graph", *RATE_HEADER), rate_rows, 2),
+        Table("Beats by record", ("record", "graph", *BEAT_HEADER), beat_rows, 2),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def pooled_tables(evaluation: Evaluation) -> list[Table]:
+    rate_rows = [
+        (
+            shown_label(evaluation, label),
+            str(len(pairs)),
+            *_rate_cells(evaluation.pooled(label), evaluation.pooled_correlation(label)),
+        )
+        for label in evaluation.labels
+        if (pairs := evaluation.pairs(label))
+    ]
+    beat_rows = [
+        (graph, str(len(counts)), *_beat_cells(BeatCounts.total(counts.values())))
+        for graph in evaluation.graphs
+        if (counts := evaluation.beats(graph))
+    ]
+    tables = [
+        Table("Breathing rate, pooled", ("graph", "records", *RATE_HEADER), rate_rows),
+        Table("Beats, pooled", ("graph", "records", *BEAT_HEADER), beat_rows),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def shown_label(evaluation: Evaluation, label: str) -> str:
+    return f"always {evaluation.guesses()[MEDIAN]:.1f} (median)" if label == MEDIAN else label
+
+
+def notes(evaluation: Evaluation) -> list[str]:
+    """What a reader must know to trust the tables. Failures are not among them."""
+    kinds = Counter(result.reference.kind for result in evaluation.records.values() if result.reference)
+    sources = "; ".join(f"{REFERENCE_NAMES[kind]} ({_records(count)})" for kind, count in kinds.items())
+    lines = [f"Reference: {sources}. An estimate holds for {evaluation.hold_s:g} s."] if kinds else []
+    lines += [f"{graph} reads the belt, which is the reference." for graph in evaluation.belt_readers]
+    for graph in evaluation.graphs:
+        if (count := len(evaluation.waveform_medians(graph))) > 1:
+            lines.append(
+                f"{graph}: r is for {evaluation.best_waveform(graph)}, the best of {count} waveforms."
+            )
+    skipped: dict[tuple[str, str], list[str]] = {}
+    for problem in evaluation.problems:
+        if not problem.status:
+            skipped.setdefault((problem.graph, problem.reason), []).append(problem.record)
+    for (graph, reason), names in skipped.items():
+        named = ", ".join(names[:MAX_NAMED]) + f" and {len(names) - MAX_NAMED} more" * (
+            len(names) > MAX_NAMED
+        )
+        lines.append(f"Not scored{f' for {graph}' if graph else ''}: {named}: {reason.rstrip('.')}.")
+    return lines
+
+
+def failures(evaluation: Evaluation) -> list[str]:
+    return [
+        f"{graph} on {record} (counted as no estimate): {reason}"
+        if graph
+        else f"{record} (left out): {reason}"
+        for record, graph, reason, status in evaluation.problems
+        if status
+    ]
+
+
+def _records(count: int) -> str:
+    return f"{count} record{'s' * (count != 1)}"
+
+
+def _rate_cells(scores: RateScores, correlation: float) -> tuple[str, ...]:
+    return (
+        str(scores.windows),
+        *(_figure(share, "{:.1f}%") for share in (scores.coverage, scores.within_2)),
+        *(_figure(error, "{:.2f}") for error in (scores.mae, scores.rmse)),
+        _figure(scores.bias, "{:+.2f}"),
+        _figure(scores.limits, "{:.2f}"),
+        *(_figure(share, "{:.1f}%") for share in (scores.p1, scores.p2)),
+        _figure(correlation, "{:.2f}"),
+    )
+
+
+def _beat_cells(counts: BeatCounts) -> tuple[str, ...]:
+    shares = counts.sensitivity, counts.positive_predictivity, counts.f1
+    numbers = counts.hits + counts.missed, counts.missed, counts.extra
+    return (*map(str, numbers), *(_figure(share, "{:.2f}%") for share in shares))
+
+
+def _figure(value: float, pattern: str) -> str:
+    return pattern.format(value) if math.isfinite(value) else "-"
