@@ -16,7 +16,7 @@ _AXIS = re.compile(r"(?:\b|acc[a-z]*?|^a)([xyz])(?:\b|acc)")
 _RESP = re.compile(r"\bresp|\brsp\b|breath|thora|\bthor\b|abdo|\bbelt\b|\bpzt\b")
 _DERIVED = re.compile(
     r"\b(hr|hrv|bpm|rr|rri|ibi|quality|sqi|status|flags?|peaks?|beats?|marks?|markers?|events?|labels?"
-    r"|annotations?|ann|class|off|lo|lod|threshold|phase|trigger|id|seq)\b|rate\b|leads?off"
+    r"|annotations?|ann|class|off|lo|lod|threshold|phase|trigger|id|min|max|top|bottom|upper|lower|baseline)\b|rate\b|leads?off"
 )
 _OTHER = re.compile(
     r"\b(ppg|pleth|ir|red|spo|sao|abp|art|pap|cvp|icp|bp|eeg|emg|eog|eda|gsr|pcg|audio|mic|temp\w*|gyr\w*"

@@ -8,6 +8,7 @@ from respgraph.errors import suggest
 from respgraph.nodes.sources.formats.container import Container
 from respgraph.nodes.sources.formats.edf import looks_like_edf, open_edf
 from respgraph.nodes.sources.formats.physionet import open_wfdb
+from respgraph.nodes.sources.formats.plausibility import check_given_rate
 from respgraph.nodes.sources.formats.spreadsheet import sheet_pieces
 from respgraph.nodes.sources.formats.text_file import PIECE_BYTES, open_text
 from respgraph.nodes.sources.formats.tracks import MAX_RATE_HZ, ReadOptions, Recording
@@ -28,6 +29,8 @@ def open_recording(path: Path, options: ReadOptions) -> Recording:
     recording = _open(path, options)
     if fastest := [track.rate for track in recording.tracks.values() if track.rate > MAX_RATE_HZ]:
         raise UserError(f"its rate of {fastest[0]:g} Hz passes the limit of {MAX_RATE_HZ:g} Hz.")
+    if recording.rate_origin.startswith("--fs"):
+        check_given_rate(recording)
     if (rate := recording.tracks["ecg"].rate) < 0.995 * LOW_RATE_HZ:
         recording.warn(
             f"{rate:.3g} Hz is a low rate for an ECG: the time and height of each beat will be rough, and "

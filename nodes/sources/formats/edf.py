@@ -170,7 +170,7 @@ def _digital(raw: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedinte
         return np.ascontiguousarray(raw).view("<i2").ravel()
     padded = np.zeros((raw.size // 3, 4), np.uint8)
     padded[:, 1:] = raw.reshape(-1, 3)
-    return padded.view("<i4").ravel() >> 8
+    return np.asarray(padded.view("<i4").ravel() >> 8)
 
 
 def _records(file: Container, header: _Header, recording: Recording) -> Iterator[NDArray[np.uint8]]:

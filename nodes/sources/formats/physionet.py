@@ -135,7 +135,9 @@ def _locate(wanted: tuple[int, ...], layout: Any, header: Any) -> dict[int, int]
     return {column: here.index(known[i]) for column, i in enumerate(wanted) if known[i] in here}
 
 
-def _segment_blocks(segment: _Segment, columns: dict[int, int], width: int, per_frame: int) -> Iterator[Block]:
+def _segment_blocks(
+    segment: _Segment, columns: dict[int, int], width: int, per_frame: int
+) -> Iterator[Block]:
     import wfdb
 
     header = segment.header

@@ -27,7 +27,11 @@ _GIVE_RATE = (
 
 
 def open_text(
-    kind: str, pieces: Callable[[], Iterator[bytes]], size: int | None, options: ReadOptions, recording: Recording
+    kind: str,
+    pieces: Callable[[], Iterator[bytes]],
+    size: int | None,
+    options: ReadOptions,
+    recording: Recording,
 ) -> Recording:
     """`pieces` starts a new pass over the text, which has `size` bytes if that is known."""
     first_pass = _Pass(pieces(), options, recording)
@@ -45,7 +49,9 @@ def open_text(
         columns = parser.columns(port)
         names = tuple(column.name or f"column {i + 1}" for i, column in zip(positions, columns, strict=True))
         if timed := reader.blocks(port, feed, notes):
-            add_track(recording, port, Track(names, timed[0], "", timed[1]), [c.unit for c in columns], options)
+            add_track(
+                recording, port, Track(names, timed[0], "", timed[1]), [c.unit for c in columns], options
+            )
         else:
             recording.warn(f"Left out {', '.join(names)}: too few readings to tell their rate.")
     recording.duration_is_exact = False
@@ -101,7 +107,9 @@ class _Pass:
             del self._queues[port]
 
 
-def _look_ahead(batches: Iterator[Samples], enough: Callable[[Samples], bool]) -> tuple[Samples | None, Iterator[Samples]]:
+def _look_ahead(
+    batches: Iterator[Samples], enough: Callable[[Samples], bool]
+) -> tuple[Samples | None, Iterator[Samples]]:
     """The first batches as one, and an iterator that still gives every row."""
     head: Samples | None = None
     for batch in batches:
@@ -133,7 +141,9 @@ class _Reader:
     counted: bool = False
     timing: clock.Timing | None = None
 
-    def blocks(self, port: str, batches: Iterator[Samples], notes: Recording) -> tuple[float, Iterator[Block]] | None:
+    def blocks(
+        self, port: str, batches: Iterator[Samples], notes: Recording
+    ) -> tuple[float, Iterator[Block]] | None:
         """A port's rate and blocks, or None if it has too few rows to tell a rate."""
         plan = self.parser.plan
         assert plan
@@ -146,11 +156,12 @@ class _Reader:
             self._choose_scale(first)
         batches = without_impossible(batches, first.values, notes)
         with_ecg = port == "ecg" or port not in plan.own_rate
+        if not (self.counted and with_ecg):
+            batches, probe = self._in_seconds(batches, first, notes)
+            if port == "ecg":
+                batches = self._time_the_ecg(batches, probe)
         if self.counted and with_ecg:
             return self.rate, chain.from_iterable(map(as_blocks, batches))
-        batches, probe = self._in_seconds(batches, first, notes)
-        if port == "ecg":
-            batches = self._time_the_ecg(batches, probe)
         timing = self.timing if with_ecg else clock.measure(probe, self._from_device(probe))
         if timing is None or timing.rate > MAX_RATE_HZ:
             return None
@@ -171,7 +182,9 @@ class _Reader:
             self.unit = self.unit or stamps.guess_unit(first.stamps)
             self.unit_s = SECONDS_PER_UNIT[self.unit]
             where = repr(column.name) if column.name else f"column {plan.time + 1}"
-            self.recording.rate_origin = f"the stamps in {where}" + f", in {self.unit}" * (column.kind != "stamp")
+            self.recording.rate_origin = f"the stamps in {where}" + f", in {self.unit}" * (
+                column.kind != "stamp"
+            )
             return
         stated_rate = self.parser.stated_rate
         rate = self.options.fs or stated_rate
@@ -187,7 +200,9 @@ class _Reader:
         self.recording.rate_origin = "--fs" if self.options.fs else "the header"
         self.rate, self.unit_s, self.counted = rate, 1 / rate, plan.time is None
 
-    def _in_seconds(self, batches: Iterator[Samples], first: Samples, notes: Recording) -> tuple[Iterator[Samples], np.ndarray]:
+    def _in_seconds(
+        self, batches: Iterator[Samples], first: Samples, notes: Recording
+    ) -> tuple[Iterator[Samples], np.ndarray]:
         plan, layout = self.parser.plan, self.parser.layout
         assert plan and layout
         step = stamps.usual_step(first.stamps) or 1.0
@@ -207,6 +222,9 @@ class _Reader:
             self.origin = float(probe[0]) if len(probe) else 0.0
             return batches
         timing, given = clock.measure(probe, self._from_device(probe)), self.options.fs
+        if timing is None and given:
+            self.rate, self.counted, self.recording.rate_origin = given, True, "--fs"
+            return batches
         if timing is None or not (given or SLOWEST_STAMPS_HZ <= timing.rate <= MAX_RATE_HZ):
             raise self._no_rate(timing)
         self.origin = float(probe[0])
@@ -228,14 +246,16 @@ class _Reader:
         return (batch._replace(stamps=batch.stamps * stretch) for batch in batches)
 
     def _no_rate(self, timing: clock.Timing | None) -> UserError:
-        ignore = "ignore them with --set in.time=none --fs HZ"
+        where = self.recording.rate_origin
         if timing is None:
-            return UserError(f"{self.recording.rate_origin} are too few or too coarse to tell a rate: {ignore}.")
+            return UserError(f"{where} are too few or too coarse to tell a rate. Give it with --fs HZ.")
         return UserError(
-            f"{self.recording.rate_origin} give {timing.rate:.4g} Hz, which is no rate for an ECG. "
-            f"Give their unit with --set in.time_unit=ms (or s, us, ns), or {ignore}."
+            f"{where} give {timing.rate:.4g} Hz, which is no rate for an ECG. Give their unit with "
+            "--set in.time_unit=ms (or s, us, ns), or ignore them with --set in.time=none --fs HZ."
         )
 
     def _warn_of_contradiction(self, other: str) -> None:
         given = f"{self.options.fs:g}"
-        self.recording.warn(f"--fs {given} contradicts {other}. Using {given} Hz; leave --fs out to trust the file.")
+        self.recording.warn(
+            f"--fs {given} contradicts {other}. Using {given} Hz; leave --fs out to trust the file."
+        )

@@ -93,12 +93,11 @@ def _convert_accel(track: Track, units: Sequence[str], options: ReadOptions) -> 
     axes = np.median(values, axis=0)
     gravity = float(np.median(np.linalg.norm(values, axis=1)))
     per_g = next((1 / g for g in G_PER_UNIT.values() if 0.85 < gravity * g < 1.15), None)
-    if options.accel_zero is None and axes.min() > 0.6 * axes.max() and not 0.85 < gravity < 1.15:
-        if per_g is None or per_g == 1000:
-            return (
-                f"its axes all read near {axes.mean():.4g}, like an analogue sensor whose zero is not 0. "
-                "Give the reading at 0 g with --set in.accel_zero=VALUE."
-            )
+    if options.accel_zero is None and axes.min() > 0.6 * axes.max() and per_g in (None, 1000):
+        return (
+            f"its axes all read near {axes.mean():.4g}, like an analogue sensor whose zero is not 0. "
+            "Give the reading at 0 g with --set in.accel_zero=VALUE."
+        )
     if per_g is None and gravity < 2:
         return f"it reads {gravity:.2g} where gravity should give 1 g. Give --set in.accel_unit=g if so."
     if per_g is None or "counts" in units:

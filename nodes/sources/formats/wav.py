@@ -48,7 +48,7 @@ def open_wav(file: Container, options: ReadOptions) -> Recording:
 
     # Mono sound is often saved twice, or beside a silent channel.
     unusable = [
-        i for i in range(count) if count > 1 and not start[:, i].any() or _repeats_an_earlier_one(start, i)
+        i for i in range(count) if (count > 1 and not start[:, i].any()) or _repeats_an_earlier_one(start, i)
     ]
     if options.fs and abs(options.fs / rate - 1) > 0.01:
         recording.warn(f"--fs {options.fs:g} contradicts the header, which says {rate} Hz. Using --fs.")

@@ -16,7 +16,8 @@ NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
 DATE = r"[0-9]{1,4}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.][0-9]{1,4}"
 TIME_OF_DAY = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,:][0-9]{1,9})?+(?: ?[AaPp]\.?[Mm]\.?)?+"
 _ZONE = r"(?: ?(?:Z|[A-Z]{3,4}|[-+][0-9]{2}:?[0-9]{2}))?"
-STAMP = rf"(?:{DATE}[ T_,-]{{1,2}})?{TIME_OF_DAY}{_ZONE}"
+SPELLED_STAMP = rf"[A-Z][a-z]{{2}} [A-Z][a-z]{{2}} [ 0-9]?[0-9] {TIME_OF_DAY} [0-9]{{4}}"
+STAMP = rf"(?:{SPELLED_STAMP}|(?:{DATE}[ T_,-]{{1,2}})?{TIME_OF_DAY}{_ZONE})"
 LEAD_OFF = r"!++|(?i:leads?[ _-]?off)[!.]*+"
 
 _STAMP_CELL = re.compile(
@@ -105,11 +106,8 @@ def _groups_thousands(cells: Sequence[str], mark: str) -> bool:
 def read_column(cells: Sequence[str], column: Column) -> tuple[Floats, Flags, Flags]:
     """Values, which cells say that a lead is off, and which are garbage."""
     lead_off, garbage = np.zeros((2, len(cells)), bool)
-    if column.kind == "stamp":
-        values = seconds_of_day(cells)
-    else:
-        values = _numbers(cells, column)
-    for row in np.flatnonzero(np.isnan(values)):
+    values = seconds_of_day(cells) if column.kind == "stamp" else _numbers(cells, column)
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         kind = kind_of(cells[row].strip("\"' "))
         lead_off[row], garbage[row] = kind == "lead off", kind not in ("lead off", "missing")
     return values, lead_off, garbage

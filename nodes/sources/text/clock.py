@@ -43,7 +43,8 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
     """The timing of stamps in seconds, or None if they are too few or too coarse to tell."""
     stamps = stamps - stamps[:1]
     steps = np.diff(stamps)
-    ends = np.flatnonzero(steps > 0)  # the last row of a bunch has waited least
+    # The last row of a bunch has waited least.
+    ends = np.flatnonzero(steps > max(0, 0.5 * np.sort(steps)[:-5].sum() / max(1, len(steps))))
     if len(ends) < 3:
         return None
     grain = _grain(stamps[ends])
@@ -51,13 +52,13 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
     if not period > 0:
         return None
     tick = float(np.percentile(steps[ends], 90, method="lower"))
-    if (steps < period / 2).mean() > 0.5:
-        tick = max(tick, _bunch_interval(steps, period))
     lost_from = period / 2 + max(1.5 * (tick - period), grain)
     excess = np.diff(_envelope(stamps - np.arange(len(stamps)) * period, *_spans(1 / period, tick)))
     pauses = np.where(excess > lost_from, np.round(excess / period), 0.0)
     # The envelope of the last rows has not had the time to come down again.
-    pauses[len(pauses) - round(2 * tick / period) :] *= excess[len(pauses) - round(2 * tick / period) :] > 0.25
+    pauses[len(pauses) - round(2 * tick / period) :] *= (
+        excess[len(pauses) - round(2 * tick / period) :] > 0.25
+    )
     slots = np.arange(len(stamps)) + np.concatenate([[0], np.cumsum(pauses)])
     exact = tick < 1.5 * period + grain and pauses.max() < 0.25 / period
     if not exact:  # how many samples a long pause took is known only from the rate itself
@@ -67,12 +68,14 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
 
     def rate_over(rows: np.typing.NDArray[np.intp]) -> float:
         span = stamps[rows[-1]] - stamps[rows[0]]
-        return _simplest(float((slots[rows[-1]] - slots[rows[0]]) / span), lost_from / span) if span > 0 else 0
+        return (
+            _simplest(float((slots[rows[-1]] - slots[rows[0]]) / span), lost_from / span) if span > 0 else 0
+        )
 
     rate = rate_over(settled if long_enough else ends)
     if not rate > 0:
         return None
-    off_beat = np.abs(steps - 1 / rate) > 1.001 * max(grain, 0.25 / rate)
+    off_beat = np.abs(steps - np.maximum(np.round(steps * rate), 1) / rate) > 1.001 * max(grain, 0.25 / rate)
     uneven = from_device and off_beat.mean() > 0.02 and (steps < 0.25 / rate).mean() < 0.3 and steps.min() > 0
     settled_rate = rate_over(settled) if len(settled) >= 3 and stamps[-1] > 2 * SETTLING_S else rate
     return Timing(rate, tick, lost_from, bool(uneven), bool(long_enough), settled_rate)
@@ -81,7 +84,11 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
 def _grain(stamps: Floats) -> float:
     """The last decimal place that the stamps use."""
     steps = np.diff(stamps)
-    fits = (g for g in (60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5) if np.abs(steps - np.round(steps / g) * g).max() < 1e-6)
+    fits = (
+        g
+        for g in (60, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5)
+        if np.abs(steps - np.round(steps / g) * g).max() < 1e-6
+    )
     return float(next(fits, 1e-6))
 
 
@@ -90,16 +97,11 @@ def _rough_period(stamps: Floats, ends: np.typing.NDArray[np.intp], grain: float
     middle = float(np.median(steps))
     margin = 1.001 * max(0.1 * middle, grain)
     near = np.abs(steps - middle) <= margin
-    if middle > 0 and near.mean() > 0.8 and (steps < middle - margin).mean() < 0.005:
+    take_most_time = steps[near].sum() > 0.5 * np.sort(steps)[:-5].sum()
+    if take_most_time and middle > 0 and near.mean() > 0.8 and (steps < middle - margin).mean() < 0.005:
         return float(steps[near].mean())
     marks = ends[np.unique(np.searchsorted(ends, np.linspace(ends[0], ends[-1], 21).astype(int)))]
     return float(np.median(np.diff(stamps[marks]) / np.diff(marks)))
-
-
-def _bunch_interval(steps: Floats, period: float) -> float:
-    """The wait between bunches whose rows have stamps of their own, microseconds apart."""
-    waits = steps[steps >= period / 2]
-    return float(np.percentile(waits, 90, method="lower")) if len(waits) else 0.0
 
 
 def _simplest(rate: float, tolerance: float) -> float:
@@ -126,7 +128,9 @@ def _envelope(lateness: Floats, block: int, ahead: int) -> Floats:
 def at_rate(timing: Timing, rate: float) -> Timing:
     """The timing once the stamps have been stretched to agree with `rate`."""
     stretch = timing.rate / rate
-    return replace(timing, rate=rate, tick_s=timing.tick_s * stretch, lost_from_s=timing.lost_from_s * stretch)
+    return replace(
+        timing, rate=rate, tick_s=timing.tick_s * stretch, lost_from_s=timing.lost_from_s * stretch
+    )
 
 
 def on_grid(batches: Iterator[Samples], timing: Timing, origin: float) -> Iterator[Samples]:
@@ -183,7 +187,9 @@ class _Counter:
 
     def _follow(self, drift: Floats) -> Floats | float:
         """Whole samples of slip for each row, from the blocks before its own."""
-        lows = np.concatenate([self._recent, np.minimum.reduceat(drift, np.arange(0, len(drift), self.block))])
+        lows = np.concatenate(
+            [self._recent, np.minimum.reduceat(drift, np.arange(0, len(drift), self.block))]
+        )
         self._recent = lows[-self.ahead :]
         lows = sliding_window_view(lows[1:], self.ahead).min(axis=1)
         if self._slips[0] == self._slips[1] and np.abs(lows - self._slips[1]).max() <= self._slack:

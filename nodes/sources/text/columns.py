@@ -40,6 +40,8 @@ def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
     }
     if unreadable := sorted(i + 1 for i in named if columns[i].kind != "number"):
         raise UserError(f"column {unreadable[0]} holds no numbers. Give another one.")
+    if not options.time and any(_runs_backwards(columns[i], readings[i]) for i in numeric):
+        raise UserError("its times run backwards. Sort the rows so that the oldest comes first.")
     fullest = max(map(len, readings), default=0)
     clocks = [
         i
@@ -49,8 +51,11 @@ def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
     flags = [i for i in numeric if set(np.unique(readings[i])) <= {0, 1}]
     time = _choose_time(columns, readings, [i for i in clocks if len(readings[i]) > fullest / 60], options)
     unusable = {i for i, column in enumerate(columns) if column.kind != "number" or i in clocks or i == time}
-    if len(numeric) - len(unusable & set(numeric)) > len(flags):
-        unusable |= {i for i in flags if role_of(names[i]) == "unknown"}
+    # Two level lines are how sketches stop the Serial Plotter from rescaling. One may be an ECG on its rail.
+    level = {i for i in numeric if len(np.unique(readings[i])) == 1}
+    idle = {i for i in (*flags, *(level if len(level) > 1 else ())) if role_of(names[i]) == "unknown"}
+    if set(numeric) - unusable - idle:
+        unusable |= idle
     hints = [_hint(column, cells) for column, cells in zip(columns, readings, strict=True)]
     ports = choose_channels(names, options, unusable, hints).by_port()
     if layout.sparse and time is not None and len(readings[time]) < 0.5 * len(readings[ports["ecg"][0]]):
@@ -94,11 +99,14 @@ def _rises(cells: Floats) -> bool:
     return bool((steps < 0).sum() <= (steps > 0).sum() / 20)
 
 
+def _runs_backwards(column: Column, cells: Floats) -> bool:
+    is_time = column.kind == "stamp" or role_of(column.name) in ("time", "index")
+    return is_time and (np.diff(cells) < 0).sum() > 5 and _rises(-cells)
+
+
 def _is_clock(column: Column, cells: Floats, leftmost: bool) -> bool:
     role = role_of(column.name)
     if column.kind == "stamp" or role in ("time", "index"):
-        if len(cells) > 10 and _rises(-cells) and not _rises(cells):
-            raise UserError("its times run backwards. Sort the rows so that the oldest comes first.")
         return column.kind == "stamp" or _rises(cells) or _counts_samples(column, cells)
     if role != "unknown" or len(cells) < 3:
         return False
@@ -139,6 +147,7 @@ def _choose_time(
             return 3
         if columns[i].kind == "stamp":
             return 1
-        return 0 if len(readings[i]) > 1 and (np.diff(readings[i]) > 0).mean() > 0.9 else 2
+        steady = len(readings[i]) > 1 and (np.diff(readings[i]) > 0).mean() > 0.9
+        return 0 if steady and (not columns[i].name or role_of(columns[i].name) == "time") else 2
 
     return min(clocks, key=rank, default=None)

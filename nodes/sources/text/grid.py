@@ -17,7 +17,7 @@ BRIDGED_S = 0.05
 
 def as_blocks(samples: Samples) -> Iterator[Block]:
     """Rows that are evenly spaced already."""
-    changes = np.flatnonzero(np.diff(samples.lead_off)) + 1 if samples.lead_off.any() else []
+    changes = np.flatnonzero(np.diff(samples.lead_off)) + 1
     for start, end in pairwise([0, *changes, len(samples.values)]):
         if end > start:
             values = samples.values[start:end]

@@ -56,8 +56,10 @@ def _is_one_name(row: list[str] | None) -> bool:
 
 def _is_unit_row(row: Sequence[str]) -> bool:
     filled = [cell for cell in row if cell not in ("", "-")]
-    return bool(filled) and 2 * sum(bool(known_unit(cell)) for cell in filled) >= len(filled) and not any(
-        role_of(cell) in ("ecg", "accel") and not known_unit(cell) for cell in filled
+    return (
+        bool(filled)
+        and 2 * sum(bool(known_unit(cell)) for cell in filled) >= len(filled)
+        and not any(role_of(cell) in ("ecg", "accel") and not known_unit(cell) for cell in filled)
     )
 
 
@@ -73,6 +75,7 @@ def _names(line: str, separator: Separator, width: int, clock_first: bool) -> li
     rows = [[cell.strip("\"' \t") for cell in cells] for cells in splits]
     rows = [row for row in rows if any(row) and sum(kind_of(c) in ("number", "stamp") for c in row) == 0]
     exact = (row for row in rows if len(row) == width)
-    unnamed_clock = (["", *row] for row in rows[:-1] if clock_first and len(row) == width - 1 > 1)
+    unnamed_clock = (["", *row] for row in rows if clock_first and len(row) == width - 1 > 1)
+    unnamed_clock = (row for row in unnamed_clock if _is_telling(row, width))
     longer = (row for row in rows[:1] if len(row) > width and not separator.loose)
     return next(exact, None) or next(unnamed_clock, None) or next(longer, None)

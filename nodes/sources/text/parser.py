@@ -154,7 +154,7 @@ class TextParser:
         if self._patterned:
             return self._patterned if self._patterned.learn(lines) else None
         recent = [line for line in lines if _READING.search(line)][-300:]
-        separator, in_table = find_separator(recent)
+        separator, in_table = find_separator(recent, lines[0])
         labelled = labelled_share(recent)
         if max(labelled, in_table) < 0.3:
             return None
@@ -180,6 +180,9 @@ class TextParser:
         )
 
     def _by_port(self, rows: Rows, plan: Plan) -> dict[str, Samples]:
+        if plan.time is not None and np.isnan(rows.values[:, 0]).any():
+            kept = rows.lead_off | ~np.isnan(rows.values).all(axis=1)  # the rest hold only a remark
+            rows = Rows(rows.values[kept], rows.lead_off[kept], rows.skipped)
         cells = dict(zip(self._wanted, rows.values.T, strict=True))
         lead_off = rows.lead_off
         for flag in plan.lead_off_flags:

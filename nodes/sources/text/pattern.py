@@ -13,7 +13,9 @@ from respgraph.nodes.sources.formats.units import unit_in_name
 from respgraph.nodes.sources.text.cells import LEAD_OFF, NUMBER, STAMP, Column, Rows, kind_of, read_column
 
 MAX_PATTERN = 2000
-_EXAMPLE = "Write a line as it is, with {NAME} for each number and {} for what to pass over: {time},E,{},{ecg}"
+_EXAMPLE = (
+    "Write a line as it is, with {NAME} for each number and {} for what to pass over: {time},E,{},{ecg}"
+)
 _FIELD = re.compile(r"\{([^{}]*)\}")
 _LEAD_OFF_LINE = re.compile(rf"[ \t\"]*(?:{LEAD_OFF})[ \t\"]*")
 
@@ -25,7 +27,9 @@ def _compile(kind: str) -> tuple[re.Pattern[str], list[str]]:
     if "(?P<" in kind or not names or any("{" in literal or "}" in literal for literal in literals[1:-1]):
         raise UserError(f"the line pattern {kind.strip()!r} cannot be used. {_EXAMPLE}")
     if len(set(names)) < len(names) or not all(literals[1:-1]):
-        raise UserError(f"in the line pattern {kind.strip()!r}, fields need their own names and text between.")
+        raise UserError(
+            f"in the line pattern {kind.strip()!r}, fields need their own names and text between."
+        )
     expression = r"[ \t\"]*+" + _literal(literals[0].lstrip('"'))
     for field, following in zip(fields, literals[1:], strict=True):
         if field:

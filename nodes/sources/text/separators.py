@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
-from respgraph.nodes.sources.text.cells import TIME_OF_DAY, kind_of
+from respgraph.nodes.sources.formats.channels import role_of
+from respgraph.nodes.sources.text.cells import SPELLED_STAMP, TIME_OF_DAY, kind_of
 
 _WRAPPING = "\"'[](){}"
 _LINES_TO_JUDGE = 300
 _NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", ":": "colons", " ": "spaces"}
+_WEEKDAYS = ("Mon ", "Tue ", "Wed ", "Thu ", "Fri ", "Sat ", "Sun ")
 _ONE_COLUMN = "\x1f"
 
 
@@ -46,6 +48,8 @@ class Separator:
             for wrapping in ("b'", "\\r", "\\n", *_WRAPPING):
                 text = text.replace(wrapping, "")
         if self.loose:
+            if any(day in text for day in _WEEKDAYS):
+                text = re.sub(SPELLED_STAMP, lambda stamp: stamp[0].split()[3], text)
             for gap in (" -> ", "->", ": ", *self.loose):
                 text = text.replace(gap, " ")
             while "  " in text:
@@ -77,7 +81,7 @@ def holds_a_reading(row: Sequence[str]) -> bool:
     return any(_kind_of(cell) == "number" for cell in row)
 
 
-def find_separator(lines: Sequence[str]) -> tuple[Separator, float]:
+def find_separator(lines: Sequence[str], first_line: str) -> tuple[Separator, float]:
     """The separator that makes most cells readable, and the share of lines that it makes rows of."""
     judged = lines[-_LINES_TO_JUDGE:]
     sample = "\n".join(judged)
@@ -87,7 +91,8 @@ def find_separator(lines: Sequence[str]) -> tuple[Separator, float]:
     tab, semicolon, comma, bar, colon = (Separator(mark, wrapped=wrapped) for mark in "\t;,|:")
     quoted = [Separator(mark, quoted=True, wrapped=True) for mark in ",;" if _quotes_a(mark, sample)]
     # Earlier candidates win ties.
-    if _commas_are_decimal(judged):
+    one_name = re.fullmatch(r"\"?\w+( ?[(\[]\w+[)\]])?\"?", first_line) and role_of(first_line) == "ecg"
+    if _commas_are_decimal(judged) or (one_name and len(set(re.findall(r"(?m)^-?[0-9]+,", sample))) < 10):
         candidates = [*quoted, tab, semicolon, bar, spaces, alone, comma, mixed, colon]
     elif re.search(rf"{TIME_OF_DAY}[^,;\n]*[ \t][-0-9.]+,[-0-9]", sample) and ";" not in sample:
         candidates = [*quoted, mixed, tab, comma, spaces, alone]

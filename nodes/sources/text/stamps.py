@@ -13,7 +13,9 @@ RESET_PAUSE_S = 2.0
 _JITTER_S = 0.5
 _SLOWEST_HZ = 8.0
 _DAY_S = 86_400.0
-_COUNTER_SIZES = sorted([2.0**bits for bits in (4, 6, 7, 8, 10, 12, 15, 16, 24, 31, 32)] + [60, 100, 1e3, 1e6])
+_COUNTER_SIZES = sorted(
+    [2.0**bits for bits in (4, 6, 7, 8, 10, 12, 15, 16, 24, 31, 32)] + [60, 100, 1e3, 1e6]
+)
 
 
 def join(parts: list[Samples]) -> Samples:
@@ -30,7 +32,8 @@ def usual_step(stamps: Floats) -> float:
     steps = np.diff(stamps[np.isfinite(stamps)])
     if not (steps > 0).any():
         return 0.0
-    longest = 50 * np.percentile(steps[steps > 0], 99, method="lower")
+    forward = np.sort(steps[steps > 0])
+    longest = 10 * forward[-1 - min(5, len(forward) // 2)]
     return float(steps[(steps >= 0) & (steps <= longest)].mean())
 
 

@@ -2,15 +2,17 @@
 
 import csv
 import io
+import shlex
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from respgraph import UserError
-from respgraph.nodes.sources.formats.channels import check_channel_count
+from respgraph.nodes.sources.formats.channels import check_channel_count, role_of
 from respgraph.nodes.sources.text.cells import (
     Column,
     Rows,
@@ -75,12 +77,7 @@ class Table:
         self._characters += len(text)
         text = self._separator.normalise(text)
         bulk = self._characters > PANDAS_FROM_CHARACTERS and len(text) > _BULK_CHARACTERS
-        rows = (self._parse_clean(text, wanted) if bulk else None) or self._parse_any(text, wanted)
-        if len(self.columns) > 1 and np.isnan(rows.values[:, 0]).any():
-            # A row without a time is empty, whereas in a table without a clock it is a missing sample.
-            empty = np.isnan(rows.values).all(axis=1) & ~rows.lead_off & (len(wanted) > 1)
-            return Rows(rows.values[~empty], rows.lead_off[~empty], rows.skipped)
-        return rows
+        return (self._parse_clean(text, wanted) if bulk else None) or self._parse_any(text, wanted)
 
     def _parse_any(self, text: str, wanted: Sequence[int]) -> Rows:
         mark, width = self._separator.cell_mark, len(self.columns)
@@ -123,24 +120,29 @@ class Table:
         if not self._least <= len(row) <= len(self.columns) or skeleton != row * (len(skeleton) // len(row)):
             return None
         kinds = {i: "float64" if c.kind == "number" else object for i, c in zip(wanted, columns, strict=True)}
-        try:
-            frame = pandas.read_csv(
-                io.BytesIO(data),
-                sep=mark,
-                header=None,
-                usecols=list(kinds),
-                dtype=kinds,
-                decimal="," if "," in decimals else ".",
-                quoting=csv.QUOTE_NONE,
-                na_filter=False,
-            )
-        except ValueError:
+        for with_empty_cells in (False, True):  # looking out for them costs a tenth more
+            with suppress(ValueError):
+                frame = pandas.read_csv(
+                    io.BytesIO(data),
+                    sep=mark,
+                    header=None,
+                    usecols=list(kinds),
+                    dtype=kinds,
+                    decimal="," if "," in decimals else ".",
+                    quoting=csv.QUOTE_NONE,
+                    low_memory=False,
+                    na_filter=with_empty_cells,
+                    keep_default_na=False,
+                    na_values={index: ["", "nan", "NaN"] for index in wanted[1:]},
+                )
+                break
+        else:
             return None
         values = np.empty((len(frame), len(wanted)), order="F")
         for place, (index, column) in enumerate(zip(wanted, columns, strict=True)):
             cells = frame[index].to_numpy()
             values[:, place] = cells if column.kind == "number" else seconds_of_day(cells)
-        return None if np.isnan(values).any() else Rows(values, np.zeros(len(values), bool), 0)
+        return None if np.isnan(values[:, 0]).any() else Rows(values, np.zeros(len(values), bool), 0)
 
 
 def _column(cells: Sequence[str]) -> Column:
@@ -163,12 +165,12 @@ def _refuse_mixed_kinds(rows: Sequence[Sequence[str]], columns: Sequence[Column]
         changes = sum(a != b for a, b in pairwise(tags))
         if column.kind == "text" and all(tags) and len(set(tags)) <= 8 and changes > 4 + len(tags) / 25:
             common = [tag for tag, _ in Counter(tags).most_common()]
-            if not all(tag[0].isalpha() for tag in common):
-                continue
-            raise UserError(
-                f"column {index + 1} marks rows of different kinds ({', '.join(common)}). Describe each "
-                f"kind with a line pattern, such as --set in.pattern='{_pattern_for(rows[tags.index(common[0])])}'."
-            )
+            if all(kind_of(tag) == "text" for tag in common):
+                example = _pattern_for(rows[tags.index(max(common, key=lambda tag: role_of(tag) == "ecg"))])
+                raise UserError(
+                    f"column {index + 1} marks rows of different kinds ({', '.join(map(repr, common))}). "
+                    f"Describe each kind with a pattern, such as --set in.pattern={shlex.quote(example)}."
+                )
 
 
 def _pattern_for(row: Sequence[str]) -> str:
