@@ -60,9 +60,7 @@ def graph_for(
     **source_options: Any,
 ) -> Graph:
     """Load GRAPH with INPUT as its source. `source_options` are `fs`, `ecg` and `accel`; None is left out."""
-    source = parse_input(input_name, **source_options) if input_name is not None else None
-    if source and source[0] == "sim" and duration:
-        source[1].setdefault("duration_s", duration)
+    source = parse_input(input_name, duration, **source_options) if input_name is not None else None
     if source is None and (given := [name for name, value in source_options.items() if value is not None]):
         raise UserError(f"--{given[0]} describes an INPUT, but none is given. Add one, or use --set.")
     return load_graph(graph, parse_settings(settings), plugins or (), source)

@@ -29,15 +29,18 @@ class Pipeline:
         self._source = next(spec for spec in self._graph.nodes if spec.type.type_name == PLACEHOLDER)
         self._scheduler = Scheduler(self._graph)
         self._last: dict[str, Signal] = {}
+        self._closed = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._closed = True
         self._scheduler.__exit__(kind, error, trace)
 
     def push(self, **signals: Signal) -> dict[str, Any]:
         """Take the next samples of each signal, and return what is new on each of the graph's outputs."""
+        self._require_open()
         _check_signals(signals, output_ports(self._source.type))
         if self._last and _shapes(signals) != _shapes(self._last):
             raise UserError(
@@ -54,8 +57,15 @@ class Pipeline:
 
     def finish(self) -> dict[str, Any]:
         """End the input, close the sinks, and return what the nodes still held back."""
+        self._require_open()
         with self:
+            if not self._last:
+                raise UserError("Nothing was pushed, so there is nothing to finish.")
             return _outputs(self._graph, self._scheduler.finish())
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise UserError("This pipeline has finished. Make a new one.")
 
 
 def run(

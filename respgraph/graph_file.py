@@ -92,7 +92,7 @@ def parse_graph(text: str, label: str, path: Path | None, faults: list[str]) -> 
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise GraphError(f"{label}: format version {version} is newer than {VERSION}. Upgrade respgraph.")
-    if version != VERSION:
+    if version != VERSION or version is True:
         faults.append(f'{label}: the format version is missing or wrong. Write "version": {VERSION}.')
     _find_repeated_keys(document, label, (), faults)
     parts = _known_keys(document, _GRAPH_KEYS, label, faults)

@@ -2,10 +2,10 @@
 
 import inspect
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, ClassVar, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from respgraph.errors import GraphError, UserError, suggest
 from respgraph.streams import Chunk
 
+T = TypeVar("T")
 STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
 
 
@@ -48,7 +49,10 @@ class Node:
         try:
             valid = model.model_validate_json(json.dumps(params, default=_as_json))
         except ValidationError as error:
-            raise GraphError(*(_explain(fault, model) for fault in error.errors())) from None
+            # A value that fits none of several forms gets a fault per form; the nearest miss is enough.
+            nearest = sorted(error.errors(), key=lambda fault: not fault["type"].endswith("_type"))
+            faults = {fault["loc"][:1]: _explain(fault, model) for fault in nearest}
+            raise GraphError(*faults.values()) from None
         vars(self).update(valid)
         self.check()
 
@@ -80,7 +84,12 @@ class Source(Node):
         raise NotImplementedError
 
 
-@cache
+def _per_class(function: Callable[[type[Node]], T]) -> Callable[[type[Node]], T]:
+    cached: Callable[..., T] = cache(function)  # mypy denies that classes are hashable
+    return cached
+
+
+@_per_class
 def params_model(node: type[Node]) -> type[BaseModel]:
     hints = get_type_hints(node, include_extras=True)
     fields: dict[str, Any] = {
@@ -91,7 +100,7 @@ def params_model(node: type[Node]) -> type[BaseModel]:
     return create_model(node.__name__, __config__=STRICT, **fields)
 
 
-@cache
+@_per_class
 def input_ports(node: type[Node]) -> dict[str, Port]:
     if issubclass(node, Source):
         return {}
@@ -105,7 +114,7 @@ def input_ports(node: type[Node]) -> dict[str, Port]:
     return ports
 
 
-@cache
+@_per_class
 def output_ports(node: type[Node]) -> dict[str, type[Chunk]]:
     if issubclass(node, Source):
         return dict(node.outputs)
@@ -130,12 +139,13 @@ def _as_json(value: object) -> object:
 
 
 def _explain(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
-    name, *inner = map(str, fault["loc"] or ("params",))
+    if not fault["loc"]:
+        return f'"params" cannot be read: {fault["msg"]}.'
+    name, *inner = map(str, fault["loc"])
     if name not in model.model_fields:
         return f"unknown parameter '{name}'. {suggest(name, model.model_fields)}"
     doc = model.model_fields[name].description
     if fault["type"] == "missing" and not inner:
         return f"parameter '{name}' is missing. Add it to \"params\". ({doc})"
-    return (
-        f"parameter '{'.'.join([name, *inner])}' is {json.dumps(fault['input']):.60}. {fault['msg']}. ({doc})"
-    )
+    verb = "holds" if len(inner) > 1 else "is"
+    return f"parameter '{name}' {verb} {json.dumps(fault['input']):.60}. {fault['msg']}. ({doc})"

@@ -164,7 +164,7 @@ class Signal(Chunk):
         return Signal.of(missing, self.rate, self.unit, self.channels, self.stop, reason)
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        return {"time_s": self.times, **dict(zip(self.channels, self.data.T, strict=True))}
+        return _named(self.times, self.channels, self.data)
 
     def count_before(self, time: float) -> int:
         if time * self.rate >= self.stop:
@@ -233,7 +233,7 @@ class Events(_Timed):
         return Events(moments, table, tuple(values), unit, progress)
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        return {"time_s": self.times, **dict(zip(self.names, self.values.T, strict=True))}
+        return _named(self.times, self.names, self.values)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -310,6 +310,13 @@ class Rates(_Timed):
         arrays = {name: np.concatenate([getattr(chunk, name) for chunk in chunks]) for name in cls._ARRAYS}
         extra = {name: np.concatenate([chunk.extra[name] for chunk in chunks]) for name in chunks[0].extra}
         return cls(**arrays, progress=progress, extra=extra)
+
+
+def _named(times: Array, names: Sequence[str], values: Array) -> dict[str, NDArray[Any]]:
+    columns = {"time_s": times}
+    for number, (name, column) in enumerate(zip(names, values.T, strict=True), 1):
+        columns[f"{name}_{number}" if name in columns else name] = column
+    return columns
 
 
 def samples_before(time: float, rate: float) -> int:

@@ -31,7 +31,8 @@ def example_streams(length_s: float = LENGTH_S, gaps: bool = False) -> dict[str,
     only_source = {"version": 1, "nodes": {"in": {"type": "source"}}}
     outputs = {"outputs": {port: f"in.{port}" for port in ("ecg", "accel", "resp")}}
     raw = collect(load_graph(only_source | outputs, source=("sim", {"duration_s": length_s, "leads": 3})))
-    streams = run("parts/example_streams", **{name: _holed(s) if gaps else s for name, s in raw.items()})
+    signals: dict[str, Any] = {name: _holed(signal) if gaps else signal for name, signal in raw.items()}
+    streams = run("parts/example_streams", **signals)
     return streams | {"spectra": _spectra(streams["waveform"])}
 
 
@@ -219,7 +220,7 @@ def _holed(signal: Signal) -> Signal:
 
 def _spectra(waveform: Signal) -> Spectra:
     windows = Windows(32.0, 5.0).add(waveform)
-    frequencies = np.fft.rfftfreq(512, 1 / waveform.rate)
+    frequencies = np.linspace(0.0, waveform.rate / 2, 257)
     power = np.full((len(windows), 1, len(frequencies)), np.nan)
     for row, window in zip(power, windows, strict=True):
         samples = window.chunks[0].data[:, 0]

@@ -70,7 +70,7 @@ def _zero_crossings(ecg: Array, rate: float, first: Indices, last: Indices, sign
     smooth = convolve_centred(ecg[:, None], np.hanning(2 * max(1, round(0.008 * rate)) + 3))[:, 0]
     spans = np.minimum(first[:, None] + np.arange(round(PAIR_S * rate) + 1), last[:, None])
     peak = spans[np.arange(len(first)), np.argmax(sign[:, None] * smooth[spans], axis=1)]
-    return peak + vertex_offset(smooth[peak - 1], smooth[peak], smooth[peak + 1])
+    return np.asarray(peak + vertex_offset(smooth[peak - 1], smooth[peak], smooth[peak + 1]))
 
 
 def vertex_offset(before: Array, at: Array, after: Array) -> Array:

@@ -88,6 +88,9 @@ class RegularityQuality(Node, type="regularity_quality"):
     small_amplitude: float = param(
         0.0, "Mean amplitude below which quality falls, in the signal's unit.", ge=0
     )
+    min_amplitude: float = param(
+        0.0, "Mean amplitude below which there is no estimate; not in the paper.", ge=0
+    )
     tau_bpm: float = param(5.0, "Error at which quality is 1/e, in breaths/min.", gt=0)
     example_params = {"weights": [1, 0, 5, -1, 1], "small_amplitude": 0.1}
 
@@ -102,4 +105,6 @@ class RegularityQuality(Node, type="regularity_quality"):
         quality = np.exp(-np.maximum(0, error + self.weights[-1]) / self.tau_bpm)
         if self.small_amplitude:
             quality = quality * np.minimum(1, rates.extra["amplitude"] / self.small_amplitude)
-        return Rates.of(rates.times, rates.rate, quality, rates.status, rates.progress, rates.extra)
+        faint = rates.extra["amplitude"] < self.min_amplitude
+        rate, why_not = np.where(faint, np.nan, rates.rate), np.where(faint, NO_PEAK, rates.status)
+        return Rates.of(rates.times, rate, quality, why_not, rates.progress, rates.extra)

@@ -22,7 +22,7 @@ def segments(data: Array) -> list[tuple[int, int]]:
     finite = np.isfinite(data)
     if finite.all():
         return [(0, len(data))] if len(data) else []
-    return runs(finite.reshape(len(data), -1).all(axis=1))
+    return runs(np.asarray(finite.reshape(len(data), -1).all(axis=1)))
 
 
 def live_channels(data: Array) -> list[slice]:

@@ -36,7 +36,7 @@ class QualityWeighted(Node, type="quality_weighted"):
     trust_accel: float = param(
         0.8, "Accelerometer quality above which the aliasing rule applies.", ge=0, le=1
     )
-    min_quality: float = param(0.05, "Least quality that gives an estimate.", ge=0, le=1)
+    min_quality: float = param(0.06, "Least quality that gives an estimate.", ge=0, le=1)
 
     def start(self, ecg: list[Rates] | None = None, accel: Rates | None = None) -> None:
         if not ecg and accel is None:

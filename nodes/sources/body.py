@@ -11,7 +11,7 @@ import numpy as np
 from respgraph.streams import Array
 
 Posture = Literal["upright", "supine", "prone", "left", "right"]
-GRAVITY: dict[Posture, tuple[float, float, float]] = {
+GRAVITY: dict[str, tuple[float, float, float]] = {
     "upright": (0.0, 0.995, 0.1),
     "supine": (0.0, 0.1, 0.995),
     "prone": (0.0, 0.1, -0.995),

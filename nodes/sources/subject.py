@@ -144,8 +144,9 @@ class Subject(Source, type="sim"):
         return ecg
 
     def _accel(self, times: Array, block: int) -> Array:
-        starts, postures = steps(self.posture)
-        gravity = np.tile(body.GRAVITY[postures[0]], (len(times), 1))
+        script = self.posture if isinstance(self.posture, list) else [(0.0, self.posture)]
+        starts, postures = steps(script)
+        gravity = np.full((len(times), 3), body.GRAVITY[postures[0]])
         for start, posture in zip(starts[1:], postures[1:], strict=True):
             turned = np.clip((times - start) / 2, 0, 1)[:, None]  # turning over takes two seconds
             gravity += turned * (body.GRAVITY[posture] - gravity) + np.sin(np.pi * turned) * [0.2, 0.2, 0]

@@ -1,0 +1,69 @@
+"""Every example in the manual runs, and the generated files and links are current."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from respgraph.app.commands.nodes import reference
+from respgraph.registry import node_types
+from respgraph.schema import graph_schema
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The line before a block may name a file for it: "Save this as `x.py`:".
+BLOCK = re.compile(r"(?:as\s`([\w.-]+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@each_page
+def test_examples_run(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for name, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        command = {"sh": ["sh", "-ec", text], "python": [sys.executable, "-c", text]}.get(language)
+        if language == "json" and not name and text.startswith("{") and "nodes" in json.loads(text):
+            name, command = "example.json", ["respgraph", "check", "example.json"]
+        elif name:
+            command = None
+        if name:
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        if command:
+            done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, f"{text}\n{done.stderr}"
+
+
+@each_page
+def test_commands_that_need_hardware_or_data_use_real_flags(page, cli):
+    for _, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        lines = re.findall(r"^(?:\$ )?respgraph ([^#|>\n]*)", text.replace("\\\n", " "), re.MULTILINE)
+        for words in map(str.split, lines if language == "console" else []):
+            usage = cli(*words[: 2 if words[0] in ("rig", "train") else 1], "--help")
+            assert usage.status == 0, words
+            assert {word for word in words if word.startswith("--")} <= set(
+                re.findall(r"--[\w-]+", usage.out)
+            )
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_generated_files_are_current():
+    mend = "run `make generated`"
+    assert (ROOT / "docs" / "nodes.md").read_text(encoding="utf-8") == reference(node_types()), mend
+    assert json.loads((ROOT / "graphs" / "schema.json").read_text()) == graph_schema(node_types()), mend
