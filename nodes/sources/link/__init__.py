@@ -1,0 +1,1 @@
+"""The link to a board: its port, and what turns its bytes into timed samples."""
