@@ -30,7 +30,7 @@ def write_run_page(
         parts += [page.heading("ECG with beats"), _excerpt(traces)]
     if traces.envelopes:
         parts += [page.heading("ECG and derived breathing waveforms"), _signals(traces)]
-    parts += [page.heading("Graph"), f'<div style="overflow-x: auto">{diagram.svg(traces.graph)}</div>']
+    parts += [page.heading("Graph"), diagram.svg(traces.graph)]
     page.write_page(path, title, parts)
 
 

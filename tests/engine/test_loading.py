@@ -167,33 +167,8 @@ def test_the_schema_accepts_the_shipped_files_and_catches_slips():
         assert not validator.is_valid({"version": 1, "nodes": {"clean": CLEAN | slip}})
 
 
-WORDS = st.sampled_from(
-    [
-        "in",
-        "a",
-        "b",
-        "in.ecg",
-        "a.out",
-        "a.",
-        ".",
-        "",
-        "source",
-        "sim",
-        "notch",
-        "csv",
-        "quality_fusion",
-        "\x00",
-        "parts/regular_breaths",
-        "signal",
-        "ecg",
-        "hz",
-        "fs",
-        "rate.trim",
-        "breath_bpm",
-        "rates",
-        "�",
-    ]
-)
+NAMES = "in a b in.ecg a.out a. . source sim notch csv quality_fusion parts/regular_breaths signal ecg hz fs"
+WORDS = st.sampled_from([*NAMES.split(), "rate.trim", "breath_bpm", "rates", "", chr(0), chr(0xD800)])
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | WORDS,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=3),
