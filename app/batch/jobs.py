@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from respgraph import UserError
-from respgraph.app.batch.recipe import Recipe, digest
+from respgraph.app.batch.recipe import Recipe, digest, own_code
 from respgraph.app.evaluation.records import files_of, find_records
 from respgraph.app.summary import RateSummary
 from respgraph.nodes.sinks.tables import RATE_COLUMNS, CsvSink
@@ -45,7 +45,12 @@ class Job:
             content = hashlib.sha256(self.source.encode()).hexdigest()
         else:
             content = digest(path for path in self.files if path.is_file() and os.access(path, os.R_OK))
-        return {"version": STAMP_VERSION, "graph": self.recipe.fingerprint, "input": content}
+        return {
+            "version": STAMP_VERSION,
+            "code": own_code(),
+            "graph": self.recipe.fingerprint,
+            "input": content,
+        }
 
 
 def plan_jobs(recipe: Recipe, inputs: Sequence[str], folder: Path) -> list[Job]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import respgraph
 import respgraph.nodes
-from respgraph import Source, UserError
+from respgraph import Source, UserError, __version__
 from respgraph.graph import Graph, load_graph
 from respgraph.graph_file import find_graph, shipped_folder
 from respgraph.node import params_model
@@ -29,7 +29,7 @@ class Recipe:
     plugins: tuple[Path, ...] = ()
     source_options: Mapping[str, Any] = field(default_factory=dict)
     fingerprint: str = ""
-    """Of the graph and of all the code and models that it runs, as the submitting process found them."""
+    """Of the release, the graph, its plugins and the files that it names, as they were when it was sealed."""
 
     def load(self, input_name: str | Path = "input") -> Graph:
         """The checked graph with this input, sinks and all."""
@@ -64,7 +64,7 @@ class Recipe:
             (spec.name, spec.type.type_name, spec.params, spec.inputs, spec.optional) for spec in graph.nodes
         ]
         files = sorted({digest([path]) for path in (*self.plugins, *_files_used(graph))})
-        described = json.dumps([_own_code(), nodes, dict(graph.outputs), files], sort_keys=True, default=str)
+        described = json.dumps([__version__, nodes, dict(graph.outputs), files], sort_keys=True, default=str)
         return hashlib.sha256(described.encode()).hexdigest()
 
 
@@ -78,8 +78,8 @@ def digest(paths: Iterable[Path]) -> str:
 
 
 @cache
-def _own_code() -> str:
-    """The engine, the nodes and their fitted models, since a checkout changes without a new version."""
+def own_code() -> str:
+    """A hash of the engine, the nodes and their models: a checkout changes without a new version."""
     engine, nodes = Path(respgraph.__file__).parent, Path(respgraph.nodes.__file__).parent
     files = {*engine.glob("*.py"), *nodes.rglob("*.py"), *(nodes / "models").glob("*.*")}
     return digest(sorted(files, key=lambda path: (path.is_relative_to(nodes), path.parts)))

@@ -93,6 +93,8 @@ class _Table:
             raise UserError(f"{path}, line {reader.line_num}: it is not CSV ({error}).") from None
         self.names = [name.strip().lower() for name in rows[0][1]] if rows else []
         self._rows = rows[1:]
+        if line := next((line for line, row in self._rows if "".join(row[len(self.names) :]).strip()), 0):
+            raise UserError(f"{path}, line {line}: it has more cells than the header. Use decimal points.")
 
     def column(self, name: str) -> Array:
         if name not in self.names:

@@ -1,13 +1,14 @@
 """The true breathing rate of a record, from a file of rates, from breath marks or from its belt."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from respgraph import Events, Gap, UserError
 from respgraph.api import collect
-from respgraph.app.evaluation.marks import read_breath_marks, read_rate_file
+from respgraph.app.evaluation.marks import read_beat_marks, read_breath_marks, read_rate_file
 from respgraph.app.evaluation.records import Record
 from respgraph.graph import load_graph
 from respgraph.nodes.sources.file import FileSource
@@ -39,15 +40,13 @@ def load_reference(record: Record, kind: Kind | None = None, **source_options: A
         times, rate = read_rate_file(record.rates_file)
         if (rate < 0).any() or np.isinf(rate).any():
             raise UserError(f"{record.rates_file}: a rate is negative or infinite. Leave that cell empty.")
+        _check_times(record.rates_file, times, _rate_and_length(record, source_options)[1])
         return Reference(times[~np.isnan(rate)], rate[~np.isnan(rate)], "rates")
     if kind in (None, "marks") and record.breaths_file:
         sample_rate, duration_s = _rate_and_length(record, source_options)
         annotators = read_breath_marks(record.breaths_file, sample_rate)
-        if any(len(marks) and np.median(marks) > duration_s for marks in annotators):
-            raise UserError(
-                f"{record.breaths_file}: most marks lie after the recording's {duration_s:.0f} s. "
-                "Give them in seconds from its first sample."
-            )
+        for marks in annotators:
+            _check_times(record.breaths_file, marks, duration_s)
         return Reference(*rates_from_marks(annotators, duration_s), "marks")
     if kind in (None, "belt") and "resp" in ports_of(record, **source_options):
         graph = load_graph(BELT_GRAPH, source=parse_input(record.path, **source_options)).without_sinks()
@@ -90,6 +89,24 @@ def mean_rate(marks: Array, times: Array, window_s: float = WINDOW_S) -> Array:
 def ports_of(record: Record, **source_options: Any) -> list[str]:
     """Which of `ecg`, `accel` and `resp` a record has."""
     return list(FileSource(**parse_input(record.path, **source_options)[1]).open().tracks)
+
+
+def load_beats(record: Record, **source_options: Any) -> Array | None:
+    """The true beat times in seconds, if the record has them."""
+    if record.beats_file is None:
+        return None
+    beats = read_beat_marks(record.beats_file)
+    _check_times(record.beats_file, beats, _rate_and_length(record, source_options)[1])
+    return beats
+
+
+def _check_times(path: Path, times: Array, duration_s: float) -> None:
+    """Catch milliseconds and sample numbers, which would otherwise just score badly."""
+    if len(times) and np.median(times) > duration_s:
+        raise UserError(
+            f"{path}: most of its times lie after the recording's {duration_s:.0f} s. "
+            "Give them in seconds from the first sample."
+        )
 
 
 def _rate_and_length(record: Record, source_options: dict[str, Any]) -> tuple[float, float]:

@@ -42,10 +42,7 @@ def evaluate(
     reading = {
         name: value for name, value in loaded[entries[0].label].nodes[0].params.items() if name != "path"
     }
-    remote = scheduler is not None
-    tasks = [
-        Task(_absolute(record), entries, reading, kind, hold_s, keep_waveforms, remote) for record in records
-    ]
+    tasks = [Task(_absolute(record), entries, reading, kind, hold_s, keep_waveforms) for record in records]
     outcomes, due = {}, time.monotonic() + PROGRESS_EVERY_S
     with closing(run_tasks(try_record, tasks, jobs, scheduler)) as ended:
         for index, outcome in ended:

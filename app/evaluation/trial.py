@@ -10,9 +10,8 @@ import numpy as np
 from respgraph import Events, GraphError, Rates, Signal, UserError
 from respgraph.app.batch.outcome import explain
 from respgraph.app.evaluation.entry import SCORED_OUTPUTS, Entry
-from respgraph.app.evaluation.marks import read_beat_marks
 from respgraph.app.evaluation.records import Record
-from respgraph.app.evaluation.reference import Kind, Reference, load_reference, ports_of
+from respgraph.app.evaluation.reference import Kind, Reference, load_beats, load_reference, ports_of
 from respgraph.app.evaluation.scores import BeatCounts, estimates_at, match_beats
 from respgraph.app.evaluation.waveform import SlowTrace, waveform_correlation
 from respgraph.app.report.traces import breathing_waveforms
@@ -34,7 +33,6 @@ class Task:
     kind: Kind | None
     hold_s: float
     keep_waveforms: bool
-    remote: bool
 
 
 @dataclass
@@ -61,7 +59,7 @@ class RecordResult:
 
 def try_record(task: Task) -> RecordResult:
     record = task.record
-    for entry in task.entries if task.remote else ():
+    for entry in task.entries:
         entry.recipe.verify()
     try:
         has_belt = "resp" in ports_of(record, **task.source_options)
@@ -70,7 +68,7 @@ def try_record(task: Task) -> RecordResult:
             raise
         return RecordResult(skipped=f"no reference file, and {str(error).removeprefix(f'{record.path}: ')}")
     reference = load_reference(record, task.kind, **task.source_options)
-    beats = read_beat_marks(record.beats_file) if record.beats_file else None
+    beats = load_beats(record, **task.source_options)
     if reference is None or not len(reference.times):
         if beats is None:
             return RecordResult(skipped=_why_no_reference(reference, task.kind))
