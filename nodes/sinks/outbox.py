@@ -1,0 +1,160 @@
+"""What the network sinks share: a bounded queue with its own sending thread, and the rows' time of day."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from respgraph import UserError
+
+log = logging.getLogger("respgraph")
+Row = TypeVar("Row")
+_LONGEST_WAIT_S = 300.0
+_LAST_TRIES = 2
+
+
+class NotDelivered(Exception):
+    """Worth another try. If the rows `may_have_arrived`, they are sent again without newer ones."""
+
+    def __init__(self, reason: str, wait_s: float = 0.0, may_have_arrived: bool = False) -> None:
+        super().__init__(reason)
+        self.wait_s, self.may_have_arrived = wait_s, may_have_arrived
+
+
+class Rejected(Exception):
+    """The server will never take these rows."""
+
+
+class Outbox(Generic[Row]):
+    """Sends batches at least `spacing_s` apart, and waits twice as long after each failure in a row.
+
+    `send` raises NotDelivered, Rejected, or UserError for a wrong key or name. That ends the run only if
+    nothing has been delivered yet, since later it is likelier to be the server's fault.
+    """
+
+    def __init__(
+        self, name: str, send: Callable[[list[Row]], None], spacing_s: float, batch: int, capacity: int
+    ) -> None:
+        self._name, self._send, self._spacing_s, self._batch = name, send, spacing_s, batch
+        self._queue: deque[Row] = deque(maxlen=capacity)
+        self._in_hand: list[Row] = []
+        self._changed = threading.Condition()
+        self._offered = self._delivered = self._failures = 0
+        self._trouble = ""
+        self._fatal: Exception | None = None
+        self._closing = self._overflowed = False
+        self._thread = threading.Thread(target=self._run, name=f"send to {name}", daemon=True)
+        self._thread.start()
+
+    def put(self, rows: list[Row]) -> None:
+        """Never waits. A full queue drops its oldest rows."""
+        self._raise_fatal()
+        if not rows:
+            return
+        with self._changed:
+            if len(self._queue) + len(rows) > (self._queue.maxlen or 0) and not self._overflowed:
+                self._overflowed = True
+                log.warning("%s: the queue is full, so its oldest rows are dropped.", self._name)
+            self._queue.extend(rows)
+            self._offered += len(rows)
+            self._changed.notify()
+
+    def close(self) -> None:
+        """Send what is left, as long as that works."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._thread.join(1)
+        if self._thread.is_alive():
+            log.info("%s: sending the last rows. Ctrl-C gives them up.", self._name)
+            self._thread.join()
+        self._raise_fatal()
+        if self._offered and not self._delivered and self._trouble:
+            raise ConnectionError(f"no row reached {self._name}: {self._trouble}.")
+        if lost := self._offered - self._delivered:
+            log.warning("%s: %d of %d rows were not delivered.", self._name, lost, self._offered)
+
+    def _raise_fatal(self) -> None:
+        fatal, self._fatal = self._fatal, None
+        if fatal:
+            raise fatal
+
+    def _run(self) -> None:
+        allowed = wanted = 0.0
+        last_tries = _LAST_TRIES
+        while last_tries:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing or self._queue or self._in_hand)
+                if not (self._queue or self._in_hand):
+                    return
+                # At the end of a run, back-off gives way; the server's own limit does not.
+                while (left := (allowed if self._closing else wanted) - time.monotonic()) > 0:
+                    self._changed.wait(left)
+                count = 0 if self._in_hand else min(self._batch, len(self._queue))
+                self._in_hand += [self._queue.popleft() for _ in range(count)]
+            closing = self._closing
+            try:
+                asked_s = self._deliver()
+            except Exception as error:
+                self._fatal = error
+                return
+            backed_off_s = (
+                max(self._spacing_s, 0.25) * 2 ** min(self._failures - 1, 12) * bool(self._failures)
+            )
+            allowed = time.monotonic() + max(self._spacing_s, min(asked_s, _LONGEST_WAIT_S))
+            wanted = max(allowed, time.monotonic() + min(backed_off_s, _LONGEST_WAIT_S))
+            last_tries = last_tries - closing if self._failures else _LAST_TRIES
+
+    def _deliver(self) -> float:
+        """Try the rows in hand once. Returns how long the server asked us to wait."""
+        try:
+            self._send(self._in_hand)
+        except Rejected as error:
+            self._note(f"{error}; those rows are left out")
+        except (NotDelivered, UserError) as error:
+            if isinstance(error, UserError) and not self._delivered:
+                raise UserError(f"{self._name}: {error}") from None
+            self._failures += 1
+            self._note(str(error).rstrip("."), " Rows are kept, and sent when it works again.")
+            if not getattr(error, "may_have_arrived", False):
+                with self._changed:
+                    self._queue = deque([*self._in_hand, *self._queue], self._queue.maxlen)
+                    self._in_hand = []
+            return getattr(error, "wait_s", 0.0)
+        else:
+            if self._failures:
+                log.info("%s: sending again.", self._name)
+            self._delivered += len(self._in_hand)
+            self._failures, self._trouble = 0, ""
+        self._in_hand = []
+        return 0.0
+
+    def _note(self, trouble: str, comfort: str = "") -> None:
+        if trouble != self._trouble:
+            log.warning("%s: %s.%s", self._name, trouble, comfort)
+        self._trouble = trouble
+
+
+class WallClock:
+    """The time of day of a moment of the input, which is taken to have begun with the run."""
+
+    _CHECK_EVERY_S, _MOST_DRIFT_S = 60.0, 5.0
+
+    def __init__(self) -> None:
+        self._origin: float | None = None
+        self._checked_s = 0.0
+
+    def follow(self, now: float) -> None:
+        """Note how much input has been read. A board's clock may be off by minutes a day."""
+        if self._origin is None and now > 0:
+            self._origin, self._checked_s = time.monotonic() - now, now
+        elif self._origin is not None and now - self._checked_s >= self._CHECK_EVERY_S:
+            drift, self._checked_s = time.monotonic() - now - self._origin, now
+            if abs(drift) <= self._MOST_DRIFT_S:  # a file, read at full speed, is much further off
+                self._origin += int(drift)
+
+    def unix_time(self, time_s: float) -> float:
+        # Going by the monotonic clock also follows a computer that sets its date after starting.
+        return round(time.time() - time.monotonic() + (self._origin or time.monotonic()), 1) + time_s

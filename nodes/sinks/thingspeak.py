@@ -1,0 +1,125 @@
+"""The `thingspeak` node, by MathWorks' "Bulk-Write JSON Data" API."""
+
+import json
+import logging
+import os
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+from respgraph import Node, Rates, UserError, param
+from respgraph.nodes.sinks.outbox import NotDelivered, Outbox, Rejected, WallClock
+from respgraph.nodes.sinks.tables import column_names, rows
+
+log = logging.getLogger("respgraph")
+KEY_VARIABLE = "THINGSPEAK_WRITE_KEY"
+FIELDS = {"field1": "rate_bpm", "field2": "heart_rate_bpm", "field3": "quality", "status": "status"}
+UPDATES_PER_CALL = 960
+_TIMEOUT_S = 10.0
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
+
+
+class ThingSpeakSink(Node, type="thingspeak"):
+    """Uploads rates to ThingSpeak: field 1 breathing rate, field 2 heart rate, field 3 quality, and status.
+
+    It uploads nothing without `channel`. The write key comes from the variable THINGSPEAK_WRITE_KEY.
+    """
+
+    channel: int | None = param(None, "The channel's number.", ge=1)
+    interval_s: float = param(15.0, "Seconds between uploads; ThingSpeak asks for 15 or more.", gt=0, le=3600)
+    max_rows: int = param(20_000, "Rows kept during an outage; then the oldest go.", ge=1, le=1_000_000)
+    url: str = param("https://api.thingspeak.com", "The server. It receives the key.")
+
+    def check(self) -> None:
+        try:
+            parts = urlsplit(self.url)
+            sound = (
+                parts.hostname and parts.port != 0 and not (parts.username or parts.query or parts.fragment)
+            )
+        except ValueError:
+            sound = False
+        if not sound or parts.scheme not in ("https", "http" if parts.hostname in _LOOPBACK else ""):
+            raise UserError("parameter 'url' must be https://HOST, or http:// for this computer only.")
+
+    def start(self, rates: Rates) -> None:
+        self._outbox: Outbox[dict[str, Any]] | None = None
+        if self.channel is None:
+            log.info(
+                "Nothing is uploaded to ThingSpeak. To do so, set %s and give its node a channel.",
+                KEY_VARIABLE,
+            )
+            return
+        self._key = os.environ.get(KEY_VARIABLE, "").strip()
+        if not self._key:
+            raise UserError(f"the write key is missing. Put it in the environment variable {KEY_VARIABLE}.")
+        log.info("Uploading to channel %d at %s.", self.channel, urlsplit(self.url).netloc)
+        self._clock, self._last_second = WallClock(), 0
+        self._outbox = Outbox("ThingSpeak", self._post, self.interval_s, UPDATES_PER_CALL, self.max_rows)
+
+    def process(self, rates: Rates) -> None:
+        if self._outbox is None:
+            return
+        self._clock.follow(rates.progress.now)
+        updates = []
+        for cells in rows(rates) if len(rates) else ():
+            row: dict[str, Any] = dict(zip(column_names(rates), cells, strict=True))
+            second = int(self._clock.unix_time(row["time_s"]))
+            if second != self._last_second:  # stamps must be unique, and count whole seconds
+                self._last_second = second
+                fields = {field: row[name] for field, name in FIELDS.items() if row[name] is not None}
+                updates.append(
+                    {"created_at": f"{datetime.fromtimestamp(second, UTC):%Y-%m-%dT%H:%M:%SZ}", **fields}
+                )
+        self._outbox.put(updates)
+
+    def close(self) -> None:
+        if self._outbox:
+            self._outbox.close()
+
+    def _post(self, updates: list[dict[str, Any]]) -> None:
+        body = json.dumps({"write_api_key": self._key, "updates": updates}).encode()
+        judge_reply(*_request(f"{self.url.rstrip('/')}/channels/{self.channel}/bulk_update.json", body))
+
+
+def judge_reply(status: int, body: bytes, retry_after: str = "") -> None:
+    """Raise unless the rows were stored. The reply is never quoted, as it might repeat the key."""
+    if status in (401, 403):
+        raise UserError(f"the key was refused. Put this channel's write key in {KEY_VARIABLE}.")
+    if status == 404:
+        raise UserError("there is no such channel. Give the Channel ID from its page.")
+    if status in (400, 409, 413, 422):
+        raise Rejected(f"it rejects an upload (HTTP {status})")
+    if not 200 <= status < 300:
+        known = {402: "the account's message quota is used up", 429: "it asks for fewer uploads"}
+        wait_s = float(retry_after) if retry_after.isdecimal() else 0.0
+        raise NotDelivered(f"{known.get(status, 'it fails')} (HTTP {status})", wait_s, status >= 500)
+    try:
+        reply = json.loads(body)
+    except (ValueError, RecursionError):
+        raise NotDelivered("something else answers in its place, such as a network's login page") from None
+    if not (
+        reply.get("success") is True if isinstance(reply, dict) else isinstance(reply, int) and reply > 0
+    ):
+        raise NotDelivered("it did not store an upload, which usually means that it came too soon")
+
+
+def _request(url: str, body: bytes) -> tuple[int, bytes, str]:
+    """Status, body and Retry-After. Redirects are not followed, so the key goes nowhere else."""
+    import http.client
+    import urllib.error
+    import urllib.request
+
+    opener = urllib.request.OpenerDirector()
+    opener.add_handler(urllib.request.HTTPHandler())
+    if url.startswith("https"):
+        opener.add_handler(urllib.request.HTTPSHandler())
+    if urlsplit(url).hostname not in _LOOPBACK:
+        opener.add_handler(urllib.request.ProxyHandler())
+    request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
+    try:
+        with opener.open(request, timeout=_TIMEOUT_S) as reply:
+            return reply.status, reply.read(4096), reply.headers.get("Retry-After", "")
+    except urllib.error.URLError as error:
+        raise NotDelivered(f"it cannot be reached ({error.reason})") from None
+    except (OSError, http.client.HTTPException) as error:
+        raise NotDelivered(f"it did not answer ({type(error).__name__})", may_have_arrived=True) from None
