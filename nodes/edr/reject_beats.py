@@ -35,7 +35,7 @@ def out_of_rhythm(times: Array, tolerance: float = 0.2) -> NDArray[np.bool_]:
 
 
 def outlying(values: Array, count: int, deviations: float) -> NDArray[np.bool_]:
-    """Whether each value is over `deviations` robust standard deviations from the median of the last `count`."""
+    """Whether each value is over `deviations` robust deviations from the median of the last `count`."""
     recent = sliding_window_view(np.append(np.full(count - 1, np.nan), values), count)
     middle = known_median(recent)
     spread = MAD_TO_SD * known_median(np.abs(recent - middle[:, None]))
