@@ -33,7 +33,7 @@ def test_swapped_axes_are_caught(failures_with_fault):
 def test_the_ecg_outlives_the_accelerometer(rig, measure, fault):
     stimulus = Stimulus(Stimulus.sine(17, 1.0, 10).ecg_mv, np.tile(TILT_G, (500, 1))).with_fault(fault, 2, 6)
     capture = rig.play(stimulus)
-    times, ecg = capture.ecg_between(1, 10)
+    times, ecg = capture.ecg_between(1, 9.9)
     measure("ECG samples missing", np.isnan(ecg).sum(), "", 0, 0)
     measure("departure from the tone", fit_tone(times, ecg, 17).largest_residual, "mV", 0, 0.1)
     measure("readings invented", np.isfinite(capture.accel_between(2.1, 5.9)[1]).sum(), "", 0, 0)

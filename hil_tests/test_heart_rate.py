@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from respgraph.app.evaluation.scores import match_beats
 from respgraph.nodes.sources.subject import Subject
-from respgraph.rig.analysis import beats_matched_percent, largest_error
+from respgraph.rig.analysis import largest_error
 from respgraph.rig.stimulus import Stimulus
 
 DURATION_S = 45
@@ -17,7 +18,8 @@ def measure_beats(rig, measure, on_clip="refuse", **subject):
     # From the middle of one interval to the middle of another, so that no beat sits on the edge.
     start, end = (truth[np.searchsorted(truth, time) - 1 :][:2].mean() for time in (12, DURATION_S - 3))
     truth, beats = (times[(times > start) & (times < end)] for times in (truth, beats))
-    measure("beats matched", beats_matched_percent(truth, beats), "%", 99.5, 100)
+    counts = match_beats(beats, truth)
+    measure("beats matched", 100 * counts.hits / sum(counts), "%", 99.5, 100)
     shown = rates.between(34, DURATION_S).extra["heart_rate_bpm"]
     limit = max(2, 0.03 * subject["heart_bpm"])
     measure("heart rate error", largest_error(shown, subject["heart_bpm"]), "/min", 0, limit)

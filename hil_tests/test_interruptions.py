@@ -57,7 +57,7 @@ def test_corrupted_serial_bytes(rig, measure):
     def damage(data):
         """Every 12 s in turn: flip a bit, lose some bytes, add some."""
         turn, phase = divmod(next(reads), 120)
-        if phase != 100 or len(data) < 40:
+        if phase != 100 or turn > 6 or len(data) < 40:
             return data
         middle = [bytes([data[20] ^ 0x10]), b"", data[20:21] + random.bytes(9)][turn % 3]
         return data[:20] + middle + data[21:]

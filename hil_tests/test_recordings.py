@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from respgraph.rig.analysis import analyse, beats_matched_percent, rate_differences
+from respgraph.app.evaluation.scores import BeatCounts, match_beats
+from respgraph.rig.analysis import analyse, rate_differences
 from respgraph.rig.stimulus import Stimulus
 
 # Folder, how many records from its start, and seconds of each.
@@ -15,21 +16,20 @@ SETS = {
 
 @pytest.mark.parametrize("sensors", SETS)
 def test_the_rig_gives_the_files_answer(rig, measure, data, sensors):
-    apart, from_file, through_rig = [], [], []
+    apart, counts = [], []
     records = [
         (path, seconds)
         for folder, count, seconds in SETS[sensors]
         for path in sorted((data / folder).glob("*.edf"))[:count]
     ]
-    for number, (path, seconds) in enumerate(records):
+    for path, seconds in records:
         stimulus = Stimulus.read(path, seconds)
         direct = analyse("default", stimulus.source)
         played = rig.play(stimulus, on_clip="scale").analyse(true_clock=True)
         apart.append(rate_differences(direct.rates, played.rates))
-        from_file.append(direct.beats + 1000 * number)
-        through_rig.append(played.beats + 1000 * number)
+        counts.append(match_beats(played.beats, direct.beats))
 
-    apart, from_file, through_rig = map(np.concatenate, (apart, from_file, through_rig))
+    apart, beats = np.concatenate(apart), BeatCounts.total(counts)
     measure("windows with an estimate", len(apart), "", 100, 400)
     measure("windows within 0.5/min", 100 * np.mean(apart <= 0.5), "%", 95, 100)
-    measure("beats matched", beats_matched_percent(from_file, through_rig), "%", 99.5, 100)
+    measure("beats matched", 100 * beats.hits / sum(beats), "%", 99.5, 100)

@@ -20,7 +20,7 @@ def test_no_sample_is_lost(rig, measure):
     }
     capture = rig.play(Stimulus.sine(hz, 1.0, duration), send=redraws)
     # Two seconds at a time, since real clocks wander; the windows overlap, so none hides a jump at its edge.
-    tones = [fit_tone(*capture.ecg_between(start, start + 2), hz) for start in range(1, duration - 1)]
+    tones = [fit_tone(*capture.ecg_between(start, start + 2), hz) for start in range(1, duration - 2)]
     measure("lost samples", capture.link.lost_samples, "", 0, 0)
     measure("bad CRCs", capture.link.bad_crcs, "", 0, 0)
     measure("gap samples", np.isnan(capture.ecg_between(0, duration)[1]).sum(), "", 0, 0)

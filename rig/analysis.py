@@ -9,8 +9,6 @@ from respgraph import Rates, Signal, UserError, run
 from respgraph.api import GraphLike
 from respgraph.streams import Array
 
-BEAT_WINDOW_S = 0.15  # as in EC57
-
 
 class Analysis(NamedTuple):
     """A graph's rate rows, and the times of its beats."""
@@ -44,15 +42,6 @@ def fit_tone(times: Array, values: Array, hz: float) -> Tone:
     weights = np.linalg.lstsq(basis, values[known])[0]
     residual = np.abs(values[known] - basis @ weights).max()
     return Tone(float(np.hypot(*weights[:2])), float(weights[2]), float(residual))
-
-
-def beats_matched_percent(expected: Array, found: Array) -> float:
-    """Pairs within 150 ms, as a share of pairs, misses and false beats together. NaN without beats."""
-    if not len(expected) or not len(found):
-        return 0.0 if len(expected) or len(found) else np.nan
-    nearest = np.searchsorted((found[1:] + found[:-1]) / 2, expected)
-    pairs = len(np.unique(nearest[np.abs(found[nearest] - expected) <= BEAT_WINDOW_S]))
-    return 100 * pairs / (len(expected) + len(found) - pairs)
 
 
 def rate_differences(expected: Rates, found: Rates) -> Array:

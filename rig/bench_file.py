@@ -26,19 +26,19 @@ class Connection(Table):
 
 
 class DeviceConnection(Connection):
-    baud: int = Field(115_200, gt=0)
-    fs: float | None = Field(None, gt=0)
+    baud: int = Field(default=115_200, gt=0)
+    fs: float | None = Field(default=None, gt=0)
 
 
 class Dac(Table):
     type: Literal["mcp4921", "mcp4725"] = "mcp4921"
-    reference_v: float = Field(5.0, gt=0, le=5.5)
-    address: int = Field(0x60, ge=0x60, le=0x67)
+    reference_v: float = Field(default=5.0, gt=0, le=5.5)
+    address: int = Field(default=0x60, ge=0x60, le=0x67)
 
 
 class Divider(Table):
-    series_ohm: float = Field(100_000, gt=0)
-    shunt_ohm: float = Field(100, gt=0)
+    series_ohm: float = Field(default=100_000, gt=0)
+    shunt_ohm: float = Field(default=100, gt=0)
 
     @property
     def ratio(self) -> float:
@@ -48,14 +48,14 @@ class Divider(Table):
 class Imperfections(Table):
     """What the virtual bench adds to the ideal circuit. Noise (RMS) and hum (peak) are at the electrodes."""
 
-    device_clock_percent: float = Field(0.3, ge=-5, le=5)
-    player_clock_percent: float = Field(-0.2, ge=-2, le=2)
-    gain_percent: float = Field(0.0, gt=-50, lt=50)
-    noise_uv: float = Field(3.0, ge=0)
-    hum_uv: float = Field(10.0, ge=0)
-    hum_hz: float = Field(50.0, gt=0)
-    seed: int = Field(1, ge=0, lt=2**32)
-    lcd_address: int = Field(0x27, ge=0x20, le=0x3F)
+    device_clock_percent: float = Field(default=0.3, ge=-5, le=5)
+    player_clock_percent: float = Field(default=-0.2, ge=-2, le=2)
+    gain_percent: float = Field(default=0.0, gt=-50, lt=50)
+    noise_uv: float = Field(default=3.0, ge=0)
+    hum_uv: float = Field(default=10.0, ge=0)
+    hum_hz: float = Field(default=50.0, gt=0)
+    seed: int = Field(default=1, ge=0, lt=2**32)
+    lcd_address: int = Field(default=0x27, ge=0x20, le=0x3F)
     second_sensor: Literal["none", "adxl345", "adxl335"] = "none"
 
 

@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from respgraph import Gap, Progress, Signal
+from respgraph import Gap, Progress, Signal, UserError
 from respgraph.api import GraphLike
 from respgraph.nodes.sources import frames
+from respgraph.nodes.sources.formats.tracks import ReadOptions
+from respgraph.nodes.sources.link.health import LinkHealth
+from respgraph.nodes.sources.link.receiver import decode
 from respgraph.rig.align import Alignment, align
 from respgraph.rig.analysis import Analysis, analyse
 from respgraph.rig.errors import DeviceFailure
@@ -46,20 +49,14 @@ class Capture:
         self._fs = fs
 
     @cached_property
-    def _decoded(self) -> tuple[dict[str, Signal], Any]:
-        from types import SimpleNamespace
-
-        d = frames.Decoder()
-        fr = d.feed(self.tape.data)
-        g = next(f for f in fr if isinstance(f, frames.Greeting))
-        s = [f for f in fr if isinstance(f, frames.Samples)]
-        return {
-            "ecg": Signal.of(g.ecg_mv([w for f in s for w in f.ecg]), 250, "mV", reason="lead off"),
-            "accel": Signal.of(g.accel_g([w for f in s for w in f.accel]), 50, "g"),
-        }, SimpleNamespace(resets=len({f.boot for f in s}) - 1, bad_crcs=d.bad_crcs, lost_samples=0)
+    def _decoded(self) -> tuple[dict[str, Signal], LinkHealth]:
+        try:
+            return decode(self.tape.pieces, ReadOptions(fs=self._fs))
+        except UserError as error:
+            raise DeviceFailure(f"The serial source cannot read the device: {error}") from error
 
     @property
-    def link(self) -> Any:
+    def link(self) -> LinkHealth:
         """The serial source's counts of lost samples, bad CRCs and resets."""
         return self._decoded[1]
 

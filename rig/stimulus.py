@@ -76,6 +76,15 @@ class Stimulus:
     notes: tuple[str, ...] = ()
     source: Mapping[str, Signal] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        blocks, leftover = divmod(len(self.ecg_mv), CODES_PER_BLOCK)
+        if not blocks or leftover or (self.accel_g is not None and self.accel_g.shape != (blocks, 3)):
+            raise UserError("A stimulus needs 10 ECG samples, and one row of x, y, z if any, for each 20 ms.")
+        if not all(np.isfinite(values).all() for values in (self.ecg_mv, self.accel_g) if values is not None):
+            raise UserError(
+                "A stimulus has values that are not finite. Stimulus.of() turns gaps into faults."
+            )
+
     @classmethod
     def of(cls, ecg: Signal | None, accel: Signal | None = None) -> Self:
         """Resample the first lead and the three axes. Gaps in them are played as faults."""
@@ -220,6 +229,6 @@ def _resampled(signal: Signal, rate: int, count: int) -> Array:
         filled = np.interp(index, index[known], column[known]) if known.any() else np.zeros(len(column))
         level = filled.mean()  # The filter's ripple would turn an offset into a tone.
         near = level + resample_poly(filled - level, ratio.numerator, ratio.denominator, padtype="edge")
-        times = np.arange(len(near)) / (signal.rate * ratio)
+        times = np.arange(len(near)) / float(signal.rate * ratio)
         columns.append(np.interp(np.arange(count) / rate, times, near))
     return np.column_stack(columns)

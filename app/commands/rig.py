@@ -111,8 +111,9 @@ def play(
 
     The rows go to standard output as CSV.
     """
+    from respgraph.app.evaluation.scores import match_beats
     from respgraph.graph import load_graph
-    from respgraph.rig.analysis import analyse, beats_matched_percent, rate_differences
+    from respgraph.rig.analysis import analyse, rate_differences
     from respgraph.rig.bench import Bench
 
     load_graph(graph)  # A mistyped name should not cost a whole playback.
@@ -135,7 +136,8 @@ def play(
         f"Rates agree within 0.5/min in {np.sum(apart <= 0.5)} of {len(apart)} windows with an estimate.",
     ]
     if len(direct.beats):
-        summary.append(f"{beats_matched_percent(direct.beats, through.beats):.1f} % of beats match.")
+        beats = match_beats(through.beats, direct.beats)
+        summary.append(f"{beats.hits} beats match, {beats.missed} are missed and {beats.extra} are extra.")
     typer.echo(" ".join(summary), err=True)
 
 

@@ -33,14 +33,23 @@ static int16_t band_pass(RsaCounter *c, int16_t count) {
   return (middle - smooth) / 2 + (middle - c->smooth[(n - 12) & 15]) / 2;
 }
 
+static void add_breath(RsaCounter *c) {
+  const int16_t length = c->steps_in_breath, last = c->steps_in_last_breath;
+  c->open.breaths++;
+  c->open.odd_breaths += 2 * length > 3 * last || 2 * last > 3 * length;
+  c->steps_in_last_breath = c->steps_in_breath;
+  c->steps_in_breath = 0;
+}
+
 static void follow_curve(RsaCounter *c, float ms) {
   if (!c->tracking) c->turn_ms = c->extreme_ms = ms;
   c->tracking = 1;
+  if (c->steps_in_breath < UINT8_MAX) c->steps_in_breath++;
   c->swing_ms *= 0.995f; /* so that shallower breaths are found again after deep ones */
   if (c->rising ? ms > c->extreme_ms : ms < c->extreme_ms) c->extreme_ms = ms;
   if (distance(ms, c->extreme_ms) < larger(SMALLEST_SWING_MS, c->swing_ms / 4)) return;
 
-  if (c->rising) c->open.breaths++;
+  if (c->rising) add_breath(c);
   c->swing_ms += (distance(c->extreme_ms, c->turn_ms) - c->swing_ms) / 4;
   c->turn_ms = c->extreme_ms;
   c->extreme_ms = ms;
@@ -132,7 +141,7 @@ static void detect(RsaCounter *c, int16_t after) {
 static void close_window(RsaCounter *c) {
   memmove(c->windows + 1, c->windows, (RSA_WINDOWS - 1) * sizeof *c->windows);
   c->windows[0] = c->open;
-  c->open = (RsaWindow){0, 0, 0};
+  c->open = (RsaWindow){0, 0, 0, 0};
   c->samples_in_window = 0;
   if (c->windows_done < RSA_WINDOWS) c->windows_done++;
 }
@@ -163,7 +172,7 @@ void rsa_push(RsaCounter *c, int16_t count, bool lead_off) {
   }
   /* The minute starts when the curve does. */
   if (!c->tracking) {
-    c->open = (RsaWindow){0, 0, 0};
+    c->open = (RsaWindow){0, 0, 0, 0};
     c->samples_in_window = 0;
   } else if (++c->samples_in_window == WINDOW_SAMPLES) {
     close_window(c);
@@ -171,9 +180,10 @@ void rsa_push(RsaCounter *c, int16_t count, bool lead_off) {
 }
 
 static RsaState judge(const RsaCounter *c, uint16_t *breaths) {
-  uint16_t beats = 0, odd_beats = 0, recent_breaths = 0;
+  uint16_t beats = 0, odd_beats = 0, odd_breaths = 0, recent_breaths = 0;
   for (uint8_t i = 0; i < c->windows_done; i++) {
     *breaths += c->windows[i].breaths;
+    odd_breaths += c->windows[i].odd_breaths;
     beats += c->windows[i].beats;
     odd_beats += c->windows[i].odd_beats;
     if (i < WINDOWS_WITHOUT_BREATH) recent_breaths = *breaths;
@@ -184,6 +194,7 @@ static RsaState judge(const RsaCounter *c, uint16_t *breaths) {
   if (c->beats_seen >= 8 && (c->odd_share > 0.25f || !stands_out)) return RSA_NOISE;
   if (c->windows_done < RSA_WINDOWS) return RSA_WARMING_UP;
   if (odd_beats > beats / 8) return RSA_NOISE;
+  if (3 * odd_breaths > *breaths) return RSA_NO_PEAK;
   return *breaths < FEWEST_BREATHS || !recent_breaths ? RSA_NO_PEAK : RSA_OK;
 }
 

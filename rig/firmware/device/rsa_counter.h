@@ -8,7 +8,8 @@
  * - The spline is a local one (Catmull-Rom) that runs on across windows, so they need no 1 s overlap.
  * - A peak must stand out by a quarter of the recent swing, and by 4 ms, or jitter would count as breaths.
  * - An interval 30 % off the running mean is left out, as an ectopic, missed or false beat.
- * - There is no estimate until a whole minute has been counted, nor when the beats or peaks are not credible.
+ * - There is no estimate until a whole minute has been counted, nor when the beats are not credible, nor when
+ *   a third of the breaths differ in length from the one before by a factor of 1.5.
  */
 #ifndef RSA_COUNTER_H
 #define RSA_COUNTER_H
@@ -38,7 +39,7 @@ typedef struct {
 } RsaExtreme;
 
 typedef struct {
-  uint8_t breaths, beats, odd_beats;
+  uint8_t breaths, odd_breaths, beats, odd_beats;
 } RsaWindow;
 
 /* Times are in sixteenths of a sample, and only their differences are used, so they may wrap. */
@@ -60,7 +61,7 @@ typedef struct {
   uint8_t beats_seen, knots;
 
   float turn_ms, extreme_ms, swing_ms;
-  uint8_t rising, tracking;
+  uint8_t rising, tracking, steps_in_breath, steps_in_last_breath;
 
   RsaWindow open, windows[RSA_WINDOWS];
   uint8_t windows_done;

@@ -1,0 +1,42 @@
+from contextlib import ExitStack
+
+import pytest
+
+from respgraph.rig.bench import Bench
+from respgraph.rig.build import DEVICE_SKETCH
+
+
+@pytest.fixture
+def bench_file(tmp_path):
+    def write(text="", driver="virtual"):
+        path = tmp_path / "desk.toml"
+        path.write_text(f'version = 1\ndriver = "{driver}"\n{text}\n')
+        return path
+
+    return write
+
+
+@pytest.fixture
+def open_rig(bench_file):
+    """A running virtual rig, from the rest of a bench file."""
+    with ExitStack() as stack:
+
+        def start(text="", firmware=DEVICE_SKETCH):
+            stack.close()
+            bench = stack.enter_context(Bench(bench_file(text)))
+            return stack.enter_context(bench.open(firmware))
+
+        yield start
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process: status, standard output and standard error."""
+    from respgraph.app.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return ended.value.code, *capsys.readouterr()
+
+    return run
