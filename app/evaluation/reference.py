@@ -6,14 +6,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from respgraph import Events, Gap, UserError
+from respgraph import Events, Gap, Rates, UserError
 from respgraph.api import collect
 from respgraph.app.evaluation.marks import read_beat_marks, read_breath_marks, read_rate_file
 from respgraph.app.evaluation.records import Record
 from respgraph.graph import load_graph
 from respgraph.nodes.sources.file import FileSource
 from respgraph.nodes.sources.inputs import open_input, parse_input
-from respgraph.streams import Array
+from respgraph.streams import OK, WARMING_UP, Array
 
 FIRST_S, STEP_S, WINDOW_S = 60.0, 5.0, 45.0
 MIN_BREATHS = 3
@@ -49,11 +49,7 @@ def load_reference(record: Record, kind: Kind | None = None, **source_options: A
             _check_times(record.breaths_file, marks, duration_s)
         return Reference(*rates_from_marks(annotators, duration_s), "marks")
     if kind in (None, "belt") and "resp" in ports_of(record, **source_options):
-        graph = load_graph(BELT_GRAPH, source=parse_input(record.path, **source_options)).without_sinks()
-        breaths: Events = collect(graph)["breaths"]
-        return Reference(
-            *rates_from_marks([breaths.times], breaths.progress.now, breaths.progress.gaps), "belt"
-        )
+        return _from_belt(record, source_options)
     return None
 
 
@@ -98,6 +94,19 @@ def load_beats(record: Record, **source_options: Any) -> Array | None:
     beats = read_beat_marks(record.beats_file)
     _check_times(record.beats_file, beats, _rate_and_length(record, source_options)[1])
     return beats
+
+
+def _from_belt(record: Record, source_options: dict[str, Any]) -> Reference:
+    outputs = collect(load_graph(BELT_GRAPH, source=parse_input(record.path, **source_options)))
+    breaths: Events = outputs["breaths"]
+    times, rate = rates_from_marks([breaths.times], breaths.progress.now, breaths.progress.gaps)
+    # A detector finds breaths in a loose belt too. Keep the windows that the graph vouches for.
+    rows: Rates = outputs["rates"].select(outputs["rates"].status != WARMING_UP)
+    if not len(rows):
+        return Reference(times[:0], rate[:0], "belt")
+    covering = np.minimum(rows.times.searchsorted(times + breaths.progress.lag), len(rows) - 1)
+    vouched = rows.status[covering] == OK
+    return Reference(times[vouched], rate[vouched], "belt")
 
 
 def _check_times(path: Path, times: Array, duration_s: float) -> None:

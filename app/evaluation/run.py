@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -62,9 +63,10 @@ def evaluate(
         else:
             evaluation.add(record.name, result)
     if not evaluation.records and not any(problem.status for problem in evaluation.problems):
+        reason, count = Counter(problem.reason for problem in evaluation.problems).most_common(1)[0]
         raise UserError(
             f"{folder}: none of its {len(records)} recordings has a usable reference "
-            f"({evaluation.problems[-1].record}: {evaluation.problems[-1].reason.rstrip('.')}).\n"
+            f"({count} of them: {reason.rstrip('.')}).\n"
             "Put NAME.ref.csv, NAME.breaths.csv, NAME.breath, NAME.beats.csv or NAME.atr beside each, "
             "or name a belt channel with --set in.resp=NAME. `respgraph batch` needs no reference."
         )

@@ -85,9 +85,7 @@ def _why_no_reference(reference: Reference | None, kind: Kind | None) -> str:
         return f"no reference of the kind '{kind}'" if kind else "no reference"
     if reference.kind == "rates":
         return "its reference file holds no rate"
-    return (
-        f"no window has a reference from its {reference.kind} (that takes 60 s, with three breaths in 45 s)"
-    )
+    return f"no window has a reference from its {reference.kind} (too short, or no clear breathing)"
 
 
 def _read_belt(task: Task) -> Array | None:

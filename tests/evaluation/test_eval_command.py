@@ -89,7 +89,7 @@ def test_another_output_or_node_can_be_scored(cli, write_record, write_graph):
 
 
 def test_the_belt_reaches_only_a_graph_that_reads_nothing_else(cli, write_record, write_graph):
-    write_record("set/a.edf", channels=("ECG", "RESP"), rates=[15])
+    write_record("set/a.edf", channels=("ECG", "RESP"), rates=["", "", "", "", 15])
     write_graph("peek.json", rate={"type": "cheat", "in": {"signal": "in.ecg", "belt": "in.resp"}})
     write_graph("nested.json", inner={"graph": "peek.json"})
     write_graph("needy.json", rate={"type": "cheat", "in": {"signal": "in.resp", "belt": "in.ecg"}})
