@@ -1,0 +1,1 @@
+"""The live monitor. `session`, its parts and `readout` know nothing of Qt."""
