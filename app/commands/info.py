@@ -41,15 +41,20 @@ def command(
     graph = load_graph(HEARTBEATS_GRAPH, options.parse_settings(settings), source=given)
     source = FileSource(**graph.nodes[0].params)
     recording = source.open()
-    survey = _Survey()
+    survey, ecg_track = _Survey(), recording.tracks.get("ecg")
+    has_beats = ecg_track is not None and ecg_track.rate >= LOWEST_RATE_HZ
     with Pipeline(HEARTBEATS_GRAPH) as pipeline:
         for tick in source.ticks(recording):
-            survey.add_ecg(tick["ecg"])
-            if tick["ecg"].rate >= LOWEST_RATE_HZ:
+            survey.add(next(iter(tick.values())))
+            if has_beats:
                 survey.add_beats(pipeline.push(ecg=tick["ecg"])["beats"])
-        if recording.tracks["ecg"].rate >= LOWEST_RATE_HZ:
+        if has_beats:
             survey.add_beats(pipeline.finish()["beats"])
-    for name, value in [*_contents(recording), *survey.findings()]:
+    for name, value in [
+        *_contents(recording),
+        *survey.extent(),
+        *(survey.ecg_findings() if ecg_track else ()),
+    ]:
         print(f"{name + ':':<16}{value}")
     for warning in recording.warnings:
         log.warning("%s", warning)
@@ -83,7 +88,7 @@ class _GapTotals:
 
 
 class _Survey:
-    """Totals over the first ECG lead, in constant memory."""
+    """Totals over the first channel, in constant memory."""
 
     def __init__(self) -> None:
         self._samples, self._rate = 0, 1.0
@@ -93,7 +98,7 @@ class _Survey:
         self._last_beat = -np.inf
         self._intervals_ms = np.zeros(round(1000 * MAX_INTERVAL_S) + 1, int)
 
-    def add_ecg(self, ecg: Signal) -> None:
+    def add(self, ecg: Signal) -> None:
         self._samples, self._rate = ecg.stop, ecg.rate
         self._gaps.add(ecg.progress.gaps)
         hum = measure_hum(ecg.data[:, 0], ecg.rate)
@@ -110,10 +115,12 @@ class _Survey:
             )
             self._last_beat = beats.times[-1]
 
-    def findings(self) -> Iterator[tuple[str, str]]:
-        hum, clipped = self._hum_samples / self._samples, self._clipped_samples / self._samples
+    def extent(self) -> Iterator[tuple[str, str]]:
         yield "length", f"{length(self._samples / self._rate)} ({self._samples} samples)"
         yield "gaps", f"{self._gaps.count} ({self._gaps.by_reason()})" if self._gaps.count else "none"
+
+    def ecg_findings(self) -> Iterator[tuple[str, str]]:
+        hum, clipped = self._hum_samples / self._samples, self._clipped_samples / self._samples
         mains = f"{hum:.0%} of the power, probably from {self._worst_hum.mains_hz:g} Hz mains"
         yield "hum", mains if hum >= NOTABLE_HUM else "little or none"
         yield "clipping", f"{clipped:.1%} of the samples" if clipped >= NOTABLE_CLIPPING else "none"

@@ -19,7 +19,7 @@ class SensorSource(Source, type="source"):
     outputs: ClassVar[Mapping[str, type[Chunk]]] = SENSOR_PORTS
 
     fs: float | None = param(None, "Sampling rate in Hz, for input that has no clock.", gt=0, le=100_000)
-    ecg: str | None = param(None, "Names or numbers (from 1) of the ECG channels, separated by commas.")
+    ecg: str | None = param(None, "Names or numbers (from 1) of the ECG channels, between commas, or none.")
     accel: str | None = param(None, "Names or numbers of the three accelerometer channels, X,Y,Z, or none.")
     resp: str | None = param(None, "Name or number of the breathing belt's channel.")
     time: str | None = param(None, "Name or number of a text input's time column, or none to ignore it.")

@@ -52,15 +52,15 @@ class FileSource(SensorSource, type="file"):
         return recording
 
     def ticks(self, recording: Recording) -> Iterator[dict[str, Signal]]:
-        """A chunk per port, all of the same span, for as long as the ECG lasts."""
+        """A chunk per port, all of the same span, for as long as the first track lasts."""
         cursors = {port: _Cursor(track) for port, track in recording.tracks.items()}
-        ecg = cursors.pop("ecg")
-        fastest = max(track.rate for track in recording.tracks.values())
-        size = max(1, int(CHUNK_SAMPLES * recording.tracks["ecg"].rate / fastest))
+        main = next(iter(cursors))
+        pacer, fastest = cursors.pop(main), max(track.rate for track in recording.tracks.values())
+        size = max(1, int(CHUNK_SAMPLES * recording.tracks[main].rate / fastest))
         with self._naming_the_file():
-            while len(chunk := ecg.take(size)):
+            while len(chunk := pacer.take(size)):
                 now = chunk.progress.now
-                yield {"ecg": chunk, **{port: cursor.until(now) for port, cursor in cursors.items()}}
+                yield {main: chunk, **{port: cursor.until(now) for port, cursor in cursors.items()}}
             if chunk.start == 0:
                 raise UserError("it holds no samples.")
 

@@ -1,4 +1,4 @@
-"""The rate and the gaps that stamps imply. Each value is its own true time in ms, so a misplaced one shows."""
+"""The rate and gaps that stamps imply. Each value is its own true time in ms, so a misplaced one shows."""
 
 import numpy as np
 import pytest
@@ -100,6 +100,12 @@ def test_lost_lines_do_not_shorten_time(read, clock):
     assert np.abs(errors_ms(found)).max() < 0.01
 
 
+def test_an_index_with_lost_lines_is_not_taken_for_milliseconds(read):
+    kept = np.flatnonzero(np.random.default_rng(1).random(5000) > 0.05)
+    with pytest.raises(UserError, match="only counts the samples"):
+        read(table(kept, kept / 250, "{}", ""), ecg="2")
+
+
 @pytest.mark.parametrize(("size", "per_s", "first"), [(2**32, 1e6, 2**32 - 5e6), (2**16, 1e3, 60_000)])
 def test_a_counter_that_wraps(read, size, per_s, first):
     true = np.arange(125 * 80) / 125
@@ -171,7 +177,7 @@ def test_stamps_that_make_no_sense_are_refused(read, stamps, head, message):
 
 def test_fs_stands_in_for_stamps_that_a_spreadsheet_cut_to_minutes(read):
     lines = [f"1/13/2023 19:{58 + (i + 9000) // 15_000},{500 + i % 7}" for i in range(12_000)]
-    with pytest.raises(UserError, match="too coarse.*--fs"):
+    with pytest.raises(UserError, match=r"too coarse.*--fs"):
         read(lines)
     assert len(read(lines, fs=250).values) == 12_000
 

@@ -42,6 +42,8 @@ WITH_A_CLOCK = {
     "isoformat": ("timestamp,ecg", lambda t, v: f"{at(t + 2).isoformat()},{v}"),
     "American": ("Time,ECG", lambda t, v: f"{clock(t, '%m/%d/%Y %I:%M:%S.%f %p')},{v}"),
     "German": ("Zeit;EKG", lambda t, v: f"{clock(t, '%d.%m.%Y %H:%M:%S,%f')};{v}"),
+    "month names": ("", lambda t, v: f"{clock(t, '%d %b %Y %H:%M:%S.%f')}\t{v}"),
+    "thousands with spaces": ("ms,ecg", lambda t, v: f"{t:_},{v}".replace("_", "\xa0")),
     "date and time apart": ("Date,Time,ECG", lambda t, v: f"{clock(t, '%d/%m/%Y,%H:%M:%S.%f')},{v}"),
     "Excel's minutes": ("", lambda t, v: f"{clock(t, '%M:%S.%f')[:-2]},{v}"),
     "Excel's day number": ("time,ecg", lambda t, v: f"{44939.5 + t / 86_400_000:.10f},{v}"),
@@ -69,6 +71,8 @@ WITH_A_CLOCK = {
     "empty rows": ("t,ecg\n", lambda t, v: f"{t},{v}\n,\n"),
     "remarks": ("t,ecg,note", lambda t, v: f"{t},{v}" + ",cough" * (t == 9000)),
     "remarks with commas": ("t,ecg,note", lambda t, v: f"{t},{v}," + '"sat, coughed"' * (t % 9000 == 8)),
+    "volts beside counts": ("millis,ADC,Voltage", lambda t, v: f"{t},{v},{v * 5 / 1023:.3f}"),
+    "a name that is a unit": ("Name,Ada\nmillis,A0", lambda t, v: f"{t},{v}"),
     "heart rate beside": ("millis,value,BPM,LO+,LO-", lambda t, v: f"{t},{v},{70 + t // 3000},0,0"),
     "colons": ("", lambda t, v: f"{t / 1000}:{v}"),
     "bars": ("t | ecg", lambda t, v: f"{t} | {v}"),
@@ -144,6 +148,18 @@ def test_one_column_of_decimal_commas_is_not_two(read, counts, head, spell, offs
         np.testing.assert_allclose(found.values, volts)
     else:  # 0,512 is as well a 0 and a 512, which differ only in scale
         np.testing.assert_allclose(found.values / found.values[0], volts / volts[0])
+
+
+@pytest.mark.parametrize("negative", ["({})", "{}-", "\u2212{}"])
+def test_negative_numbers_as_spreadsheets_show_them(read, counts, negative):
+    values = counts(10) - 410
+    lines = [f"{4 * i};{v if v >= 0 else negative.format(-v)}" for i, v in enumerate(values)]
+    np.testing.assert_array_equal(read(lines).values, values)
+
+
+def test_an_ecg_column_that_starts_empty(read, counts):
+    lines = [f"{4 * i},{v if i >= 2250 else ''},{i % 5}" for i, v in enumerate(counts(10))]
+    assert read(["ms,ecg,pot", *lines]).gaps == [(0, 9, "missing samples")]
 
 
 def test_gzip_is_told_by_content_and_may_be_cut(read, counts):

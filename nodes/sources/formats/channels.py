@@ -123,9 +123,11 @@ def choose_channels(
     for channels in named.values():
         for channel in channels:
             roles[channel] = "other"
+    accel = named.get("accel", _find_accel(names, roles))
+    accel_alone = accel and (named.get("ecg") == () or not {"ecg", "unknown"} & set(roles))
     return Choice(
-        ecg=named.get("ecg") or _find_ecg(names, roles, hints),
-        accel=named.get("accel", _find_accel(names, roles)),
+        ecg=named.get("ecg") or (() if accel_alone else _find_ecg(names, roles, hints)),
+        accel=accel,
         resp=named.get("resp", tuple(i for i, role in enumerate(roles) if role == "resp"))[:1],
     )
 

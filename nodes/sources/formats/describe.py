@@ -28,9 +28,12 @@ def summary(recording: Recording) -> str:
     about = "" if recording.duration_is_exact else "about "
     span = f", {about}{length(recording.duration_s)}" if recording.duration_s else ""
     origin = "" if recording.rate_origin == "the header" else f" (rate from {recording.rate_origin})"
-    accel = recording.tracks.get("accel")
-    rest = f"accelerometer from {describe_track(accel)}" if accel else "no accelerometer"
-    return f"{recording.format}{span}; ECG from {describe_track(recording.tracks['ecg'])}{origin}; {rest}."
+    signals = [
+        f"{SIGNAL_NAMES[port]} from {describe_track(track)}" if track else f"no {SIGNAL_NAMES[port]}"
+        for port, track in ((port, recording.tracks.get(port)) for port in ("ecg", "accel"))
+    ]
+    signals["ecg" not in recording.tracks] += origin
+    return f"{recording.format}{span}; {'; '.join(signals)}."
 
 
 def tally(repairs: Counter[str]) -> str:

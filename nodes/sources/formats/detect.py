@@ -1,6 +1,5 @@
 """Open a recording of any format, told by its first bytes where it has a signature."""
 
-from importlib import import_module
 from pathlib import Path
 
 from respgraph import UserError
@@ -13,6 +12,7 @@ from respgraph.nodes.sources.formats.spreadsheet import sheet_pieces
 from respgraph.nodes.sources.formats.text_file import PIECE_BYTES, open_text
 from respgraph.nodes.sources.formats.tracks import MAX_RATE_HZ, ReadOptions, Recording
 from respgraph.nodes.sources.formats.wav import open_wav
+from respgraph.nodes.sources.recording import open_rgr
 
 LOW_RATE_HZ = 100.0
 _OTHER_FORMATS = {
@@ -27,8 +27,12 @@ _OTHER_FORMATS = {
 def open_recording(path: Path, options: ReadOptions) -> Recording:
     """Raises `UserError`, or `OSError`, with a message that is meant to follow the file's name."""
     recording = _open(path, options)
+    if not {"ecg", "accel"} & set(recording.tracks):
+        raise UserError(" ".join(["it has no ECG.", *recording.warnings]))
     if fastest := [track.rate for track in recording.tracks.values() if track.rate > MAX_RATE_HZ]:
         raise UserError(f"its rate of {fastest[0]:g} Hz passes the limit of {MAX_RATE_HZ:g} Hz.")
+    if "ecg" not in recording.tracks:
+        return recording
     if recording.rate_origin.startswith("--fs"):
         check_given_rate(recording)
     if (rate := recording.tracks["ecg"].rate) < 0.995 * LOW_RATE_HZ:
@@ -46,20 +50,18 @@ def _open(path: Path, options: ReadOptions) -> Recording:
     file = Container(path)
     head = file.head(256)
     if file.suffix == ".rgr":
-        recording: Recording = import_module("respgraph.nodes.sources.recording").open_rgr(path, options)
-        return recording
+        return open_rgr(path, options)
     if looks_like_edf(head) or file.suffix in (".edf", ".bdf"):
         return open_edf(file, options)
     if head[:4] in (b"RIFF", b"RF64", b"RIFX"):
         return open_wav(file, options)
-    recording = Recording("")
     if head.startswith(b"PK\x03\x04"):
-        return open_text("xlsx", lambda: sheet_pieces(file), None, options, recording)
+        return open_text(Recording("xlsx"), lambda: sheet_pieces(file), None, options)
     for signature, advice in _OTHER_FORMATS.items():
         if head.startswith(signature):
             raise UserError(f"it is {advice}.")
-    kind = "gzipped text" if file.gzipped else "text"
-    return open_text(kind, lambda: file.pieces(PIECE_BYTES, recording), file.size, options, recording)
+    text = Recording("gzipped text" if file.gzipped else "text")
+    return open_text(text, lambda: file.pieces(PIECE_BYTES, text), file.size, options)
 
 
 def _wfdb_header(path: Path) -> Path | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
+from respgraph import UserError
 from respgraph.nodes.sources.formats.channels import choose_channels
 from respgraph.nodes.sources.formats.tracks import Block, ReadOptions, Recording, Track
 from respgraph.nodes.sources.formats.units import MV_PER_UNIT, add_track, known_unit
@@ -24,17 +25,14 @@ def add_tracks(
     """Choose channels and make a track of each port. `read` gives the blocks of channels of one rate."""
     recording.columns = tuple(channel.name for channel in channels)
     choice = choose_channels(recording.columns, options, unusable)
-    stated = channels[choice.ecg[0]].rate
+    stated = channels[(choice.ecg or choice.accel)[0]].rate
     speed = 1.0
     if options.fs and options.fs != stated:
         speed = options.fs / stated
         recording.rate_origin = "--fs"
         recording.duration_s = recording.duration_s and recording.duration_s / speed
         if abs(speed - 1) > 0.01:
-            recording.warn(
-                f"--fs {options.fs:g} contradicts the header, which says {stated:g} Hz. "
-                f"Using {options.fs:g} Hz; leave --fs out to trust the header."
-            )
+            recording.warn_of_fs(options.fs, f"the header, which says {stated:g} Hz")
     for port, wanted in choice.by_port().items():
         first = channels[wanted[0]]
         kept = tuple(i for i in wanted if _can_share_a_track(first, channels[i]))
@@ -45,7 +43,13 @@ def add_tracks(
             if port == "accel":
                 continue
         names_kept = tuple(channels[i].name or f"channel {i + 1}" for i in kept)
-        track = Track(names_kept, first.rate * speed, "", read(kept))
+        try:
+            track = Track(names_kept, first.rate * speed, "", read(kept))
+        except UserError as error:
+            if not recording.tracks:
+                raise
+            recording.warn(f"Left out {', '.join(names_kept)}: {error}")
+            continue
         add_track(recording, port, track, [channels[i].unit for i in kept], options)
     return recording
 

@@ -56,7 +56,7 @@ class Recording:
 
     format: str
     tracks: dict[str, Track] = field(default_factory=dict)
-    """By port: always `ecg`, and `accel` and `resp` where the file has them."""
+    """By port: `ecg`, `accel` and `resp` where the file has them. The first sets the length."""
     columns: tuple[str, ...] = ()
     """Every channel of the file, used or not."""
     rate_origin: str = "the header"
@@ -69,6 +69,11 @@ class Recording:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def warn_of_fs(self, given: float, other: str) -> None:
+        self.warn(
+            f"--fs {given:g} contradicts {other}. Using {given:g} Hz; leave --fs out to trust the file."
+        )
 
 
 def gap_blocks(samples: int, channels: int, reason: str) -> Iterator[Block]:

@@ -51,7 +51,7 @@ def open_wav(file: Container, options: ReadOptions) -> Recording:
         i for i in range(count) if (count > 1 and not start[:, i].any()) or _repeats_an_earlier_one(start, i)
     ]
     if options.fs and abs(options.fs / rate - 1) > 0.01:
-        recording.warn(f"--fs {options.fs:g} contradicts the header, which says {rate} Hz. Using --fs.")
+        recording.warn_of_fs(options.fs, f"the header, which says {rate} Hz")
         recording.rate_origin, recording.duration_s = "--fs", frames / options.fs
     channels = [Channel("", (options.fs or rate) / factor, "")] * count
     return add_tracks(recording, channels, read, replace(options, fs=None), unusable)

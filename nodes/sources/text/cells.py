@@ -13,7 +13,11 @@ from respgraph.nodes.sources.formats.tracks import Floats
 Flags = NDArray[np.bool_]
 
 NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+"
-DATE = r"[0-9]{1,4}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.][0-9]{1,4}"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+DATE = (
+    r"(?:[0-9]{1,4}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.][0-9]{1,4}"
+    rf"|(?:[0-9]{{1,2}} {_MONTH}|{_MONTH} [0-9]{{1,2}},?) [0-9]{{4}})"
+)
 TIME_OF_DAY = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,:][0-9]{1,9})?+(?: ?[AaPp]\.?[Mm]\.?)?+"
 _ZONE = r"(?: ?(?:Z|[A-Z]{3,4}|[-+][0-9]{2}:?[0-9]{2}))?"
 SPELLED_STAMP = rf"[A-Z][a-z]{{2}} [A-Z][a-z]{{2}} [ 0-9]?[0-9] {TIME_OF_DAY} [0-9]{{4}}"
@@ -28,6 +32,7 @@ _DATE_CELL = re.compile(DATE)
 _NUMBER_CELL = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*+(?:[eE][-+]?[0-9]+)?(?: ?(?P<unit>[mµμu]?[Vv]|m?[gs]))?")
 _LEAD_OFF_CELL = re.compile(LEAD_OFF)
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "ovf"}
+_MISSING |= {"infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!"}
 _STAMP_WIDTH = 64
 
 
@@ -63,7 +68,7 @@ class Layout(Protocol):
 
 def kind_of(cell: str) -> str:
     """`number`, `stamp`, `date`, `missing`, `lead off` or `text`."""
-    cell = cell.strip()
+    cell = _signed(cell.strip())
     if cell.casefold() in _MISSING:
         return "missing"
     if len(cell) > _STAMP_WIDTH:
@@ -77,9 +82,16 @@ def kind_of(cell: str) -> str:
     return "lead off" if _LEAD_OFF_CELL.fullmatch(cell) else "text"
 
 
+def _signed(cell: str) -> str:
+    """A spreadsheet may show -1.5 as `(1.5)` or `1.5-`."""
+    if len(cell) > 1 and (cell[0] + cell[-1] == "()" or cell[-1] == "-"):
+        return f"-{cell[:-1].removeprefix('(')}"
+    return cell
+
+
 def number_column(cells: Sequence[str]) -> Column:
     """How a column spells its numbers, told from cells that are all numbers."""
-    cells = [cell.strip() for cell in cells]
+    cells = [_signed(cell.strip()) for cell in cells]
     last = _NUMBER_CELL.fullmatch(cells[-1]) if cells else None
     suffix = (last and last["unit"]) or ""
     cells = [cell.removesuffix(suffix).strip().lstrip("+-") for cell in cells]
@@ -126,7 +138,7 @@ def _numbers(cells: Sequence[str], column: Column) -> Floats:
 def _number_or_nan(cell: str) -> float:
     try:
         # A column that began with whole numbers may go on with decimal commas.
-        return float(cell.strip("\"' ").replace(",", ".")) if cell else np.nan
+        return float(_signed(cell.strip("\"' ")).replace(",", ".")) if cell else np.nan
     except ValueError:
         return np.nan
 

@@ -26,6 +26,11 @@ class Plan:
     time_counts_samples: bool
     lead_off_flags: tuple[int, ...]
 
+    @property
+    def main(self) -> str:
+        """The ECG, or the accelerometer where that is all there is."""
+        return next(iter(self.ports))
+
 
 def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
     """Decide from the first rows, `values[row, column]`. Raises `UserError` rather than guess the ECG."""
@@ -57,10 +62,15 @@ def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
     if set(numeric) - unusable - idle:
         unusable |= idle
     hints = [_hint(column, cells) for column, cells in zip(columns, readings, strict=True)]
+    unusable |= _copies(
+        readings, [i for i in numeric if i not in unusable and role_of(names[i]) == "unknown"]
+    )
     ports = choose_channels(names, options, unusable, hints).by_port()
-    if layout.sparse and time is not None and len(readings[time]) < 0.5 * len(readings[ports["ecg"][0]]):
+    first = next(iter(ports.values()))[0]
+    if layout.sparse and time is not None and len(readings[time]) < 0.5 * len(readings[first]):
         time = time if options.time else None
-    ports["ecg"] = tuple(i for i in ports["ecg"] if _like(ports["ecg"][0], i, columns, readings))
+    if "ecg" in ports:
+        ports["ecg"] = tuple(i for i in ports["ecg"] if _like(first, i, columns, readings))
     return Plan(
         ports=ports,
         own_rate=frozenset(ports if layout.sparse else _partly_filled(ports, values, time is not None)),
@@ -70,6 +80,13 @@ def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
         and _counts_samples(columns[time], readings[time]),
         lead_off_flags=tuple(i for i in flags if _LEAD_OFF_FLAG.fullmatch(names[i])),
     )
+
+
+def _copies(readings: Sequence[Floats], candidates: Sequence[int]) -> set[int]:
+    """Columns that repeat the first candidate on another scale, like volts beside counts."""
+    varying = [i for i in candidates if len(readings[i]) > 30 and readings[i].std() > 1e-12]
+    alike = [i for i in varying[1:] if len(readings[i]) == len(readings[varying[0]])]
+    return {i for i in alike if np.corrcoef(readings[varying[0]], readings[i])[0, 1] > 0.999}
 
 
 def _like(first: int, other: int, columns: Sequence[Column], readings: Sequence[Floats]) -> bool:
@@ -82,10 +99,11 @@ def _partly_filled(ports: dict[str, tuple[int, ...]], values: Floats, has_clock:
     """Ports whose cells are empty in row after row, not just for a while: they have a rate of their own."""
     filled = {port: ~np.isnan(values[:, columns[0]]) for port, columns in ports.items()}
     often = {port for port, rows in filled.items() if np.diff(rows).sum() > 4 + 0.02 * len(rows)}
-    others_fill_in = any((rows & ~filled["ecg"]).sum() > 0.02 * len(rows) for rows in filled.values())
-    if "ecg" in often and not (has_clock and others_fill_in):
-        often -= {port for port in often if np.array_equal(filled[port], filled["ecg"])}
-    return set(ports) if "ecg" in often else often
+    main = next(iter(ports))
+    others_fill_in = any((rows & ~filled[main]).sum() > 0.02 * len(rows) for rows in filled.values())
+    if main in often and not (has_clock and others_fill_in):
+        often -= {port for port in often if np.array_equal(filled[port], filled[main])}
+    return set(ports) if main in often else often
 
 
 def _hint(column: Column, cells: Floats) -> str:
@@ -112,22 +130,24 @@ def _is_clock(column: Column, cells: Floats, leftmost: bool) -> bool:
         return False
     rising = np.diff(cells) > 0
     # A count of beats rises now and then as well, but it is neither leftmost nor a date.
-    may_repeat = leftmost or cells.min() > 1e9
-    return _counts_samples(column, cells) or (
-        _rises(cells) and bool(rising.mean() > 0.9 or (may_repeat and rising.sum() >= 3))
-    )
+    ticks = leftmost and (rising.sum() >= 3 or (rising.any() and np.diff(cells).min() == 0))
+    steady = rising.mean() > 0.9 or cells.min() > 1e9
+    return _counts_samples(column, cells) or (_rises(cells) and bool(steady or ticks))
 
 
 def _counts_samples(column: Column, cells: Floats) -> bool:
     """Whether it goes up by one a row. That is a clock at 1000 Hz only where its name says `ms`."""
     if column.unit in SECONDS_PER_UNIT or len(cells) < 3:
         return False
-    steps = np.diff(cells)
-    by_one = (steps == 1).mean()
-    if role_of(column.name) == "index":
+    role, steps = role_of(column.name), np.diff(cells)
+    if role == "index":
         return True
-    # A loop that waits 1 ms takes a little longer, so that millis() regularly skips a value.
-    return bool(by_one > 0.995 or (by_one > 0.9 and (steps == 2).mean() < 0.005 and not (steps == 0).any()))
+    if (steps == 1).mean() < 0.5 or (steps == 0).mean() > 0.01 or (steps < 0).mean() > 0.07:
+        return False
+    # A loop of a little over 1 ms makes millis() skip values regularly; lost lines do so at random.
+    skips = np.flatnonzero(steps > 1)
+    regular = len(skips) >= 10 and np.ptp(np.diff(skips)) <= 2
+    return not (regular or (role == "time" and len(skips) > 0.005 * len(steps)))
 
 
 def _choose_time(

@@ -31,13 +31,12 @@ def find_header(
     """
     lines = [*reversed(above[-_LINES_TO_SEARCH:]), *among[:_LINES_TO_SEARCH]]
     rows = [_names(line, separator, width, clock_first) for line in lines]
-    units = rows[0] if above and rows[0] and _is_unit_row(rows[0]) else None
-    first = 1 if units and any(rows[1:]) else 0
+    units = rows[0] if above and _is_unit_row(rows[0], rows[1 : len(above)], width) else None
+    first = 1 if units else 0
     telling = (row for row in rows[first:] if row and _is_telling(row, width))
     nearest = rows[first] if first < len(above) and (width > 1 or _is_one_name(rows[first])) else None
-    names = next(telling, None) or nearest
-    if not names:
-        return ([""] * len(units), [known_unit(unit) for unit in units]) if units else None
+    if not (names := next(telling, None) or nearest or units):
+        return None
     stated = [known_unit(unit) for unit in units or ()] + [""] * len(names)
     return names, [unit or unit_in_name(name) for name, unit in zip(names, stated, strict=False)]
 
@@ -54,13 +53,12 @@ def _is_one_name(row: list[str] | None) -> bool:
     return row is not None and len(re.sub(r"[(\[].*", "", row[0]).split()) <= 2 and "..." not in row[0]
 
 
-def _is_unit_row(row: Sequence[str]) -> bool:
-    filled = [cell for cell in row if cell not in ("", "-")]
-    return (
-        bool(filled)
-        and 2 * sum(bool(known_unit(cell)) for cell in filled) >= len(filled)
-        and not any(role_of(cell) in ("ecg", "accel") and not known_unit(cell) for cell in filled)
-    )
+def _is_unit_row(row: list[str] | None, higher: Sequence[list[str] | None], width: int) -> bool:
+    filled = [cell for cell in row or () if cell not in ("", "-")]
+    others = [cell for cell in filled if not known_unit(cell)]
+    if len(others) == len(filled) or any(role_of(cell) in ("ecg", "accel") for cell in others):
+        return False
+    return not others or any(names and _is_telling(names, width) for names in higher)
 
 
 def _names(line: str, separator: Separator, width: int, clock_first: bool) -> list[str] | None:

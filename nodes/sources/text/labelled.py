@@ -13,8 +13,10 @@ from respgraph.nodes.sources.text.cells import LEAD_OFF, NUMBER, STAMP, Column, 
 _PREFIX = rf"(?:\[?({STAMP})\]?[ \t]*+(?:->|>(?= )|[:,;])?|({NUMBER})[ \t,;]++(?=[^\W\d]))?"
 _LABEL = r"(?<![\w.+-])([^\W\d][\w.+/-]{0,39}+(?: [\w.+/-]{1,20}+){0,2}+(?: ?[(\[][^\s()\[\]]{1,8}[)\]])?+)"
 _UNIT = r"(?:(?: ?|§)([mµμu]?[Vv]|m?[gs]|m/s\^?[2²]|(?<=§)[^\s|>]{1,10}+))?"
+_NO_TIME_OF_DAY = r"(?!(?<=[0-9]):[0-9]{2}:[0-9]{2}(?![0-9]))"
+_VALUE = rf"({NUMBER}|(?i:nan|inf|ovf|null)|!)"
 # A value that runs into `>` or a letter was torn by the next one.
-_PAIR = rf"{_LABEL} *+[:=] *+(?:({NUMBER}):)?({NUMBER}|(?i:nan|inf|ovf|null)|!){_UNIT}(?=[\s,;|}}])"
+_PAIR = rf"{_LABEL}{_NO_TIME_OF_DAY} *+[:=] *+(?:({NUMBER}):)?{_VALUE}{_UNIT}(?=[\s,;|}}])"
 _TOKENS = re.compile(rf"(\n){_PREFIX}[ \t>]*+(?:({LEAD_OFF})(?=[ \t]*\n))?|{_PAIR}")
 _COMMENT = re.compile(r"(?m)^[ \t]*(?:#|//).*")
 _POINTS = re.compile(rf"(?m)^(>[^:\n]+:)({NUMBER}:{NUMBER}(?:;{NUMBER}:{NUMBER})+)")

@@ -17,7 +17,7 @@ _MARKS = (
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2028": "\n", "\u2029": "\n", "\ufeff": ""}
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[A-Za-z]")
 _RUN_PROBE = 1 << 14
-_RUN = re.compile(r"[-+\d.eE,; \t\[\]\"!nNaA]+")
+_NOT_IN_A_RUN = re.compile(r"[^-+\d.eE,; \t\[\]\"'!]")
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -91,9 +91,15 @@ class LineSplitter:
         for line in text[: 2 * MAX_LINE].split("\n"):
             start = line[:_RUN_PROBE]
             whole = len(start) == _RUN_PROBE or text.startswith("\n", position + len(line))
-            if whole and len(start) > 2 * MAX_CHANNELS and _RUN.fullmatch(start):
+            if (
+                whole
+                and len(start) > 2 * MAX_CHANNELS
+                and len(_NOT_IN_A_RUN.findall(start)) < len(start) / 50
+            ):
                 decimal_commas = re.search(r"\d,\d", start) and re.search(r"\d[; \t]+[-\d]", start)
-                run = str.maketrans(dict.fromkeys(',; \t[]"', "\n") | ({",": "."} if decimal_commas else {}))
+                run = str.maketrans(
+                    dict.fromkeys(",; \t[]\"'", "\n") | ({",": "."} if decimal_commas else {})
+                )
                 if len(start.translate(run).split()) > MAX_CHANNELS:
                     self._run = run
                     return text[:position], text[position:]
@@ -118,6 +124,7 @@ def _tidy(text: str) -> str:
         if padding in text:
             text = text.replace(padding, "")
     if not text.isascii():
+        text = re.sub("(?<=[0-9])[\xa0\u202f\u2009](?=[0-9]{3})", "", text)  # between thousands
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
     return text

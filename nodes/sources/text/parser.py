@@ -58,7 +58,7 @@ class TextParser:
         self._telling_characters = 0
         self._readings = 0
         self._wanted: list[int] = []
-        self._ecg_samples = 0
+        self._main_samples = 0
         self._latest: dict[int, float] = {}
 
     @property
@@ -143,7 +143,10 @@ class TextParser:
         rows = layout.parse("\n".join([*self._telling[start:], ""]), readable)
         values = np.full((len(rows.values), len(layout.columns)), np.nan)
         values[:, readable] = rows.values
-        self.layout, self.plan = layout, make_plan(layout, values, self._options)
+        plan = make_plan(layout, values, self._options)
+        if self._live and "ecg" not in plan.ports:
+            raise UserError("no column looks like an ECG. Name it with --ecg NAME or --ecg NUMBER.")
+        self.layout, self.plan = layout, plan
         self.stated_rate = stated_rate(self._telling[: start or 20])
         signals = [index for columns in self.plan.ports.values() for index in columns]
         clock = [] if self.plan.time is None else [self.plan.time]
@@ -193,18 +196,18 @@ class TextParser:
             for port, columns in plan.ports.items()
             if port in plan.own_rate
         }
-        is_ecg = fed["ecg"] | rows.lead_off if "ecg" in fed else None
+        is_main = fed[plan.main] | rows.lead_off if plan.main in fed else None
         if plan.time is not None:
             stamps = self._carry_forward(plan.time, cells[plan.time])
             if rows.lead_off.any():
                 stamps = np.where(rows.lead_off, cells[plan.time], stamps)
         else:
-            counts = np.arange(len(lead_off)) if is_ecg is None else np.cumsum(is_ecg) - 1
-            stamps = (self._ecg_samples + counts).astype(np.float64)
-            self._ecg_samples += len(lead_off) if is_ecg is None else int(is_ecg.sum())
+            counts = np.arange(len(lead_off)) if is_main is None else np.cumsum(is_main) - 1
+            stamps = (self._main_samples + counts).astype(np.float64)
+            self._main_samples += len(lead_off) if is_main is None else int(is_main.sum())
         samples = {}
         for port, columns in plan.ports.items():
-            chosen = is_ecg if port == "ecg" else fed.get(port)
+            chosen = is_main if port == plan.main else fed.get(port)
             off = lead_off if port == "ecg" else np.zeros(len(lead_off), bool)
             if chosen is None:
                 samples[port] = _checked(np.column_stack([cells[i] for i in columns]), stamps, off)

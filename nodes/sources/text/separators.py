@@ -45,6 +45,8 @@ class Separator:
         if self.quoted:
             text = "\n".join("\t".join(self.split_quoted(line)) for line in text.split("\n"))
         if self.wrapped:
+            if "(" in text:
+                text = re.sub(r"\(([0-9.]+)\)" if self.mark == "," else r"\(([0-9.,]+)\)", r"-\1", text)
             for wrapping in ("b'", "\\r", "\\n", *_WRAPPING):
                 text = text.replace(wrapping, "")
         if self.loose:
@@ -98,6 +100,8 @@ def find_separator(lines: Sequence[str], first_line: str) -> tuple[Separator, fl
         candidates = [*quoted, mixed, tab, comma, spaces, alone]
     else:
         candidates = [*quoted, tab, semicolon, comma, bar, spaces, mixed, colon, alone]
+    if re.search(r"[0-9]:[0-9]{2}:[0-9]{2}(?![0-9])", judged[-1]):
+        candidates = [candidate for candidate in candidates if candidate != colon]
     scores = [_score(candidate, judged) for candidate in candidates]
     best = max(range(len(candidates)), key=lambda i: scores[i][0] * (1 - 0.005 * i))
     return candidates[best], scores[best][1]

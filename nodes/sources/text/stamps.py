@@ -11,7 +11,7 @@ from respgraph.nodes.sources.text.parser import Samples
 RESET_PAUSE_S = 2.0
 """How long a board takes to restart is not in the file; this is about an Arduino's."""
 _JITTER_S = 0.5
-_SLOWEST_HZ = 8.0
+SLOWEST_HZ = 8.0
 _DAY_S = 86_400.0
 _COUNTER_SIZES = sorted(
     [2.0**bits for bits in (4, 6, 7, 8, 10, 12, 15, 16, 24, 31, 32)] + [60, 100, 1e3, 1e6]
@@ -44,7 +44,7 @@ def guess_unit(stamps: Floats) -> str:
         return "days"  # a spreadsheet's date-time, shown as a number
     if step < 1 and (known % 1).any():
         return "s"
-    return next((unit for unit in ("s", "ms", "us") if step * SECONDS_PER_UNIT[unit] < 1 / _SLOWEST_HZ), "ns")
+    return next((unit for unit in ("s", "ms", "us") if step * SECONDS_PER_UNIT[unit] < 1 / SLOWEST_HZ), "ns")
 
 
 def with_stamps(batches: Iterator[Samples]) -> Iterator[Samples]:

@@ -55,7 +55,7 @@ class Table:
             return kind_of(row[-1]) == "lead off"
         pairs = [(kind_of(cell), column.kind) for cell, column in zip(row, self.columns, strict=False)]
         kinds = [kind for kind, expected in pairs if expected != "text"]
-        return "text" not in kinds and bool({"number", "lead off"} & set(kinds))
+        return "text" not in kinds and any(cell.strip(" -") for cell in row) and bool(kinds)
 
     def _name_columns(self, among: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         first, _, _ = read_column([row[0] for row in rows], self.columns[0])
@@ -69,6 +69,12 @@ class Table:
                 replace(column, name=name, unit=column.unit or unit)
                 for column, name, unit in zip(columns, names, units, strict=True)
             ]
+        # A sensor may have had nothing to say yet.
+        for index, cells in enumerate(zip(*rows, strict=True)):
+            column = self.columns[index]
+            silent = column.kind == "text" and all(kind_of(cell) == "missing" for cell in set(cells))
+            if silent and role_of(column.name) in ("ecg", "accel"):
+                self.columns[index] = replace(column, kind="number")
         # Spreadsheets and scripts often leave out the empty cells that end a row.
         while self._least > 1 and self.columns[self._least - 1].kind == "text":
             self._least -= 1
