@@ -15,13 +15,12 @@ from respgraph import UserError
 from respgraph.app.training.beat_examples import (
     Example,
     Record,
-    no_heart,
     read_record,
     real_heart,
-    spoil,
     synthetic_heart,
     untested_noise,
 )
+from respgraph.app.training.beat_noise import no_heart, spoil
 from respgraph.nodes.detectors.beat_model import MODEL_PATH, BeatModel, Network
 from respgraph.nodes.detectors.heartbeat_evidence import WINDOW_S, heartbeat_features
 from respgraph.nodes.detectors.qrs import choose_beats
@@ -45,7 +44,7 @@ def _examples(
         elif rng.random() < 0.27:
             example = spoil(rng, synthetic_heart(rng), noise)
         else:
-            example = spoil(rng, real_heart(rng, records[rng.integers(len(records))]), noise)
+            example = spoil(rng, real_heart(rng, records[int(rng.integers(len(records)))]), noise)
         yield example, make_waves(example.ecg, example.rate)
 
 
@@ -62,12 +61,17 @@ def _label_candidates(waves: Waves, at: Indices, beats: Floats) -> Floats:
 
 def _label_windows(marks: Floats, beats: Floats, ends: Floats) -> Floats:
     """1 where nearly all marks of a window are beats, 0 where half are not or the heart has gone."""
-    right = (np.abs(marks[:, None] - beats) < 0.15).any(axis=1)
+    early = beats - marks[:, None]
+    right = (np.abs(early) < 0.15).any(axis=1)
+    # Marks that keep to the P wave are misplaced, but they do follow a heart.
+    following = ((early > -0.15) & (early < 0.27)).any(axis=1)
     age = ends[:, None] - marks
     inside = (age > 0) & (age <= WINDOW_S)
-    share = (inside & right).sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
+    share, loose_share = (inside.astype(float) @ np.array([right, following]).T).T / (
+        inside.sum(axis=1) + 1e-9
+    )
     beating = ((ends[:, None] > beats) & (ends[:, None] - beats < 3.5)).any(axis=1)
-    return np.where(~beating | (share <= 0.5), 0.0, np.where(share >= 0.8, 1.0, _UNCLEAR))
+    return np.where(~beating | (loose_share <= 0.5), 0.0, np.where(share > 0.79, 1.0, _UNCLEAR))
 
 
 def _threshold_marks(rng: Generator, waves: Waves) -> Indices:
@@ -75,7 +79,8 @@ def _threshold_marks(rng: Generator, waves: Waves) -> Indices:
     at = find_candidates(waves)
     height = waves.envelope[at]
     tallest = height >= around(waves.crest, at, steps := int(rng.integers(2, 5)), steps, 9).max(axis=1)
-    return at[tallest & (height > rng.uniform(0.25, 0.6) * around(waves.crest, at, 18, 4, 9).max(axis=1))]
+    threshold = rng.uniform(0.25, 0.6) * around(waves.crest, at, 18, 4, 9).max(axis=1)
+    return np.asarray(at[tallest & (height > threshold)])
 
 
 def _fit(parts: Iterable[Labelled], hidden: tuple[int, ...]) -> Network:

@@ -12,6 +12,9 @@ from respgraph import UserError
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).parent.parent / "models" / "beats.json"
+_LARGEST_BYTES = 10_000_000
+# The features belong to the version: changing them means raising it.
+_SHAPE_INPUTS, _CONTEXT_INPUTS, _HEARTBEAT_INPUTS = 60, 41, 23
 
 
 @dataclass(frozen=True)
@@ -60,24 +63,37 @@ class BeatModel:
         return json.dumps({"version": MODEL_VERSION, "networks": networks}, separators=(",", ":")) + "\n"
 
 
+def _network(stored: list[dict[str, object]], width: int) -> Network:
+    layers = tuple((np.array(layer["weights"], float), np.array(layer["biases"], float)) for layer in stored)
+    for weights, biases in layers:
+        if (
+            weights.shape != (width, len(biases))
+            or biases.ndim != 1
+            or not np.isfinite(weights + biases).all()
+        ):
+            raise ValueError("a layer has the wrong size or a value that is not a number")
+        width = len(biases)
+    if width != 1:
+        raise ValueError("a network does not end in one output")
+    return Network(layers)
+
+
 def read_model(path: Path) -> BeatModel:
     mend = "Rebuild it with `respgraph train beats`, or install respgraph again."
     try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
+            raise ValueError("it is not a file of up to 10 MB")
         stored = json.loads(path.read_text(encoding="utf-8"))
         if stored["version"] != MODEL_VERSION:
             raise UserError(
                 f"{path}: the beat model has version {stored['version']}, but this respgraph reads "
                 f"version {MODEL_VERSION}. {mend}"
             )
-        return BeatModel(
-            **{
-                name: Network(
-                    tuple((np.array(one["weights"], float), np.array(one["biases"], float)) for one in layers)
-                )
-                for name, layers in stored["networks"].items()
-            }
-        )
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        networks = stored["networks"]
+        shape = _network(networks["shape"], _SHAPE_INPUTS)
+        context = _network(networks["context"], _CONTEXT_INPUTS + len(shape.layers[-1][0]))
+        return BeatModel(shape, context, _network(networks["heartbeat"], _HEARTBEAT_INPUTS))
+    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise UserError(f"{path}: cannot read the beat model ({error}). {mend}") from error
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from respgraph.streams import NO_SIGNAL
+
 NOISE, CLIPPING, LEAD_OFF = "noise", "clipping", "lead off"
 MAINS_HZ = (50.0, 60.0)
 _HUM_SEGMENT_S = 2.0
@@ -46,6 +48,7 @@ def measure_hum(ecg: NDArray[np.float64], rate: float) -> Hum:
     segments = np.where(present, segments, 0.0)
     means = segments.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
     power = (np.abs(np.fft.rfft((segments - means) * present * np.hanning(length))) ** 2).mean(axis=0)
+    power[-1] /= 2 - length % 2  # the bin at half the sampling rate has no mirror image
     hz = np.fft.rfftfreq(length, 1 / rate)
     total = power[hz >= 1].sum()
     if total <= 1e-20 * float(np.mean(means**2)):
@@ -67,18 +70,21 @@ def measure_hum(ecg: NDArray[np.float64], rate: float) -> Hum:
 def clipped_share(ecg: NDArray[np.float64]) -> float:
     """The share of samples that sit on a rail, from 0 to 1. A flat line gives 0.
 
-    The rails are not known, so an extreme value counts as one if more samples pile up on it than lie in
-    the 5 % of the range next to it. A rounded peak does the opposite.
+    The rails are not known, so an extreme value counts as one if the signal stays on it for three samples,
+    and more samples pile up there than in the next 5 % of the range. A rounded peak does the opposite.
     """
     values = ecg[np.isfinite(ecg)]
     if not len(values) or (span := np.ptp(values)) == 0:
         return 0.0
     clipped = 0
     for depth in (values.max() - values, values - values.min()):
-        on_rail = np.count_nonzero(depth <= 0.002 * span)
+        touching = depth <= 0.002 * span
+        if not (touching[:-2] & touching[1:-1] & touching[2:]).any():
+            continue
+        on_rail = np.count_nonzero(touching)
         # With coarse steps, look at least as far as the next level.
-        beside = np.count_nonzero(depth <= max(0.05 * span, depth[depth > 0.002 * span].min())) - on_rail
-        if on_rail >= 3 and (on_rail > beside or on_rail > 0.25 * len(values)):
+        beside = np.count_nonzero(depth <= max(0.05 * span, depth[~touching].min())) - on_rail
+        if on_rail > beside or on_rail > 0.25 * len(values):
             clipped += int(on_rail)
     return clipped / len(values)
 
@@ -93,13 +99,12 @@ def flat_share(ecg: NDArray[np.float64], rate: float, shortest_s: float = 1.0) -
 
 
 def name_fault(ecg: NDArray[np.float64]) -> str:
-    """Why a few seconds that hold no heartbeat do not: "lead off", "clipping" or "noise"."""
+    """Why a few seconds that hold no heartbeat do not: "no signal", "lead off", "clipping" or "noise"."""
     values = ecg[np.isfinite(ecg)]
-    steps = np.abs(np.diff(values))
-    if not steps.any():
-        return LEAD_OFF
-    span = np.ptp(values)
+    if not len(values):
+        return NO_SIGNAL
+    span = values.max() - values.min()
     # A level line in counts still flickers by a count or two.
-    if span <= 3 and steps[steps > 0].min() == 1:
+    if span == 0 or (span <= 3 and (np.abs(np.diff(values)) == 1).any() and not (values % 1).any()):
         return LEAD_OFF
     return CLIPPING if clipped_share(values) > 0.2 else NOISE

@@ -16,9 +16,9 @@ from respgraph.nodes.detectors.heartbeat_evidence import (
 )
 from respgraph.nodes.detectors.qrs import check_ecg_rate
 from respgraph.nodes.detectors.qrs_waves import Floats, make_waves, resampling_ratio
-from respgraph.streams import WARMING_UP, merge_gaps, samples_before
+from respgraph.streams import NO_SIGNAL, WARMING_UP, merge_gaps, samples_before
 
-_OPEN_ODDS, _CLOSE_ODDS = 5.0, -1.0
+_OPEN_ODDS, _CLOSE_ODDS = 4.0, -1.5
 """Opening takes far stronger evidence than staying open: chance must not open the gate on hours of noise."""
 _HINDSIGHT_S = WINDOW_S + COMPARED_S + 2.5
 _FORESIGHT_S = 1.0
@@ -67,7 +67,8 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
         closed = [
             Gap(max(second, self._released_s), min(second + 1.0, until), reason)
             for second, reason in enumerate(self._reasons, first)
-            if reason and second + 1 > self._released_s
+            # The input has its own gap, with a better reason, where samples are missing.
+            if reason not in ("", NO_SIGNAL) and second + 1 > self._released_s
         ]
         due = self._beats.between(self._released_s, until)
         is_open = np.array([not reason for reason in self._reasons])
@@ -79,8 +80,8 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
         """Why each of these seconds is closed; "" if it is open."""
         held = self._ecg.held
         ecg, rate, offset_s = held.data[:, 0], held.rate, held.start / held.rate
-        marks = self._beats.between(max(offset_s, 0), seconds[-1]).times
-        odds = heartbeat_odds(ecg, rate, marks - offset_s, seconds - offset_s, self._model)
+        marks = self._beats.between(offset_s, seconds[-1]).times
+        odds = heartbeat_odds(ecg, rate, marks - offset_s, seconds.astype(np.float64) - offset_s, self._model)
 
         # Each second is inspected together with the one before it: a slow heart is still for less than two.
         edges = np.ceil(np.maximum(np.arange(seconds[0] - 1, seconds[-1] + 2), 0) * rate - 1e-6).astype(int)

@@ -22,6 +22,7 @@ from respgraph.streams import runs
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 30.0, 50_000.0
 _REFRACTORY = 20
+_LEAST_ODDS = -0.4
 _FORESIGHT_S = 1.7
 """No sample later than this after a candidate bears on it: filters, shape, context and refractory time."""
 _HINDSIGHT_S = 11.0
@@ -41,10 +42,10 @@ def check_ecg_rate(rate: float) -> None:
 
 
 def choose_beats(waves: Waves, shape: Network, context: Network) -> Indices:
-    """The candidates that are more likely beats than not, and have no likelier one within 0.2 s."""
+    """The candidates that have a 40 % chance or more of being beats, and no likelier one within 0.2 s."""
     at, features = plausible_in_context(waves, shape)
     odds = context(features)
-    at, odds = at[odds > 0], odds[odds > 0]
+    at, odds = at[odds > _LEAST_ODDS], odds[odds > _LEAST_ODDS]
     keep = np.ones(len(at), dtype=bool)
     for step in (1, 2):
         close, later_wins = at[step:] - at[:-step] <= _REFRACTORY, odds[step:] > odds[:-step]

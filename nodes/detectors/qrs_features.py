@@ -38,7 +38,8 @@ def find_candidates(waves: Waves) -> Indices:
     at = np.flatnonzero((envelope == crest) & (envelope > 0))
     height = envelope[at]
     at = at[(height >= np.maximum(crest[at - 3], crest[at + 3])) & (height > envelope[at - 1])]
-    return at[envelope[at] > 0.1 * around(crest, at, 3, 3, 9).T.copy().max(axis=0)]
+    tallest = around(crest, at, 3, 3, 9).T.copy().max(axis=0)  # numpy is slow along short rows
+    return np.asarray(at[envelope[at] > 0.1 * tallest])
 
 
 def shape_features(waves: Waves, at: Indices) -> Floats:

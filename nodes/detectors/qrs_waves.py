@@ -19,7 +19,7 @@ Indices = NDArray[np.intp]
 
 WORKING_RATE_HZ = 100
 MARGIN = 200
-"""Working samples of silence on each side of a Waves, so that no window runs off an end."""
+"""About this many working samples of silence end a Waves on each side, so that no window runs off an end."""
 BRIDGED_S = 0.05
 """Missing stretches up to this long are interpolated; across longer ones the signal is held level."""
 _LOWPASS_REACH_S = 0.11
@@ -81,12 +81,26 @@ def _resampler(rate: float) -> tuple[Floats, int]:
     return matrix / matrix.sum(axis=0), hop
 
 
-def _apply(values: Floats, matrix: Floats, hop: int) -> Floats:
-    """Multiply overlapping blocks, `hop` apart, by `matrix`; the ends are held at their last value."""
+def _apply(values: Floats, matrix: Floats, hop: int, skip: int) -> Floats:
+    """Multiply overlapping blocks, `hop` apart, by `matrix`, leaving `skip` zeros at each end."""
+    blocks = windows(values, len(matrix))[::hop]
+    result = np.empty(len(blocks) * matrix.shape[1] + 2 * skip)
+    result[:skip] = result[-skip:] = 0
+    rows = result[skip:-skip].reshape(len(blocks), -1)
+    for first in range(0, len(blocks), 256):  # pieces that stay in the processor's cache
+        piece = slice(first, first + 256)
+        np.matmul(np.ascontiguousarray(blocks[piece]), matrix, out=rows[piece])
+    return result
+
+
+def _resample(ecg: Floats, rate: float) -> Floats:
+    """The low-passed ECG at the working rate, held at its first and last values through the margins."""
+    matrix, hop = _resampler(rate)
     reach = (len(matrix) - hop) // 2
-    tail = reach + -len(values) % hop
-    padded = np.concatenate([np.full(reach, values[0]), values, np.full(tail, values[-1])])
-    return (np.ascontiguousarray(windows(padded, len(matrix))[::hop]) @ matrix).ravel()
+    tail = 2 * reach + -(len(ecg) + reach) % hop
+    low = _apply(np.concatenate([np.full(reach, ecg[0]), ecg, np.full(tail, ecg[-1])]), matrix, hop, MARGIN)
+    low[:MARGIN], low[-MARGIN:] = low[MARGIN], low[-MARGIN - 1]
+    return low
 
 
 def _banded(kernel: Floats) -> Floats:
@@ -115,22 +129,21 @@ def bridge_missing(ecg: Floats, rate: float) -> Floats:
         return np.zeros(len(ecg))
     values = ecg[known]
     jumps = np.where(np.diff(known) - 1 > max(1.0, BRIDGED_S * rate), np.diff(values), 0)
-    return np.interp(np.arange(len(ecg)), known, values - np.concatenate([[0], np.cumsum(jumps)]))
+    return np.asarray(np.interp(np.arange(len(ecg)), known, values - np.append(0, np.cumsum(jumps))))
 
 
 def make_waves(ecg: Floats, rate: float) -> Waves:
     """Filter a non-empty ECG in any units, sampled at `rate` Hz. NaN marks missing samples."""
-    ratio = resampling_ratio(rate)
-    low = _apply(bridge_missing(ecg, rate), *_resampler(rate))
-    low = np.concatenate([np.full(MARGIN, low[0]), low, np.full(MARGIN + -len(low) % _BLOCK, low[-1])])
-    band = _apply(low, _BAND, _BLOCK)[: len(low)]
-    envelope = _apply(np.abs(band), _SMOOTH, _BLOCK)[: len(low)]
+    low = _resample(bridge_missing(ecg, rate), rate)
+    band = _apply(low, _BAND, _BLOCK, (len(_BAND) - _BLOCK) // 2)
+    envelope = _apply(np.abs(band), _SMOOTH, _BLOCK, (len(_SMOOTH) - _BLOCK) // 2)
     # A level line leaves only rounding error, which must not be scaled up into a signal.
-    envelope[envelope < 1e-11 * np.abs(low) + 1e-30] = 0
+    envelope[envelope < 1e-11 * np.abs(low[: len(envelope)])] = 0
     widest = envelope
-    for shift in (1, 2, 4, 1):
+    for shift in (1, 2, 4):
         widest = np.maximum(widest[:-shift], widest[shift:])
-    crest = np.concatenate([np.zeros(4), widest, np.zeros(4)])
+    crest = np.zeros(len(envelope))
+    np.maximum(widest[:-1], widest[1:], out=crest[4:-4])
     slope = np.zeros(len(low))
     np.subtract(low[1:], low[:-1], out=slope[1:])
-    return Waves(rate * float(ratio), slope, band, envelope, crest)
+    return Waves(rate * float(resampling_ratio(rate)), slope, band, envelope, crest)

@@ -6,7 +6,7 @@ from respgraph.nodes.detectors.qrs_waves import Floats, Indices, Waves, around
 
 PEAK_REACH = 9
 """A mark lies at most this many working samples from its candidate."""
-_REACH = 14
+_REACH = 12
 _GRID = np.arange(-PEAK_REACH, PEAK_REACH + 0.25, 0.5)
 _VOTERS = 16
 
@@ -15,7 +15,7 @@ def _fine_matrix() -> Floats:
     """Turns slopes into the wave on `_GRID`, slightly smoothed, above the level on either side of the QRS."""
     samples = np.arange(-_REACH, _REACH + 1)
     wave = np.triu(np.ones((len(samples), len(samples))))
-    wave -= wave[:, np.abs(samples) >= 7].mean(axis=1, keepdims=True)
+    wave -= wave[:, (np.abs(samples) >= 5) & (np.abs(samples) <= 9)].mean(axis=1, keepdims=True)
     smoothing = np.exp(-0.5 * ((samples[:, None] - _GRID) / 0.7) ** 2)
     return np.asarray(wave @ (smoothing / smoothing.sum(axis=0)))
 
