@@ -33,7 +33,7 @@ class Graph:
         """This graph with a sink on one of its outputs."""
         if output not in self.outputs:
             raise GraphError(
-                f'{self.name}: it has no {output} output. Add "outputs": {{"{output}": "NODE"}}.'
+                f'{self.name}: it has no single {output} output. Add "outputs": {{"{output}": "NODE"}}.'
             )
         inputs = {next(iter(input_ports(sink))): [self.outputs[output]]}
         return replace(self, nodes=(*self.nodes, NodeSpec(name, sink, params, inputs)))

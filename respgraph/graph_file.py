@@ -81,7 +81,8 @@ def read_graph(path: Path, faults: list[str]) -> GraphFile:
     try:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        # Only free text can be affected. In an East Asian code page a second byte may look like a backslash.
+        text = re.sub(rb"(?<=[\x80-\xff])\\", b"?", raw).decode("cp1252", errors="replace")
     return parse_graph(text, label, path, faults)
 
 
@@ -122,12 +123,18 @@ def _parse_json(text: str, label: str) -> Any:
         if depth > MAX_JSON_DEPTH:
             raise GraphError(f"{label}: brackets nest deeper than {MAX_JSON_DEPTH}, the limit for a graph.")
     try:
-        return json.loads(text, object_pairs_hook=_Object)
+        return json.loads(text, object_pairs_hook=_Object, parse_float=_number)
     except json.JSONDecodeError as error:
         place = f"{label}, line {error.lineno}, column {error.colno}"
         raise GraphError(f"{place}: not valid JSON: {error.msg}. {_syntax_hint(text, error.pos)}") from None
     except ValueError:
         raise GraphError(f"{label}: a number has too many digits.") from None
+
+
+def _number(text: str) -> float:
+    """JSON has one kind of number, so an order of 4.0 is a whole number."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _syntax_hint(text: str, position: int) -> str:

@@ -88,8 +88,8 @@ class Wiring:
             )
         elif member:
             ports = list(self.offers(member) if isinstance(member, Scope) else output_ports(member.type))
-            if not port and isinstance(member, Scope):
-                port = next(iter(ports), "")
+            if not port and isinstance(member, Scope) and "rates" in ports:
+                port = "rates"
             port = port or (ports[0] if len(ports) == 1 else "out")
             if port not in ports:
                 hint = suggest(written, [f"{name}.{known}" for known in ports])
@@ -112,22 +112,32 @@ class Wiring:
         return None
 
     def offers(self, scope: Scope) -> dict[str, str]:
-        """Unless declared, `rates` is a scope's last such stream, and `beats` is the node so named."""
+        """A scope's outputs. Unless declared, each is found by kind or name, where just one stream fits."""
         if scope.file.outputs:
             return scope.file.outputs
-        offered: dict[str, str] = {}
-        for name in scope.file.nodes:
-            member = scope.members[name]
+        found: dict[str, list[str]] = {"rates": [], "beats": []}
+        for name, member in scope.members.items():
             if isinstance(member, Scope):
-                offered |= {
-                    port: f"{name}.{port}" for port in self.offers(member) if port in ("rates", "beats")
-                }
+                for port in found.keys() & self.offers(member).keys():
+                    found[port].append(f"{name}.{port}")
             elif member and not issubclass(member.type, Source):
                 ports = output_ports(member.type)
-                if port := next((port for port, kind in ports.items() if kind is Rates), ""):
-                    offered["rates"] = f"{name}.{port}"
-                offered |= {"beats": name} if name == "beats" and "out" in ports else {}
-        return dict(sorted(offered.items(), reverse=True))
+                found["rates"] += [f"{name}.{port}" for port, kind in ports.items() if kind is Rates]
+                found["beats"] += [name] if name == "beats" and "out" in ports else []
+        estimators = {stream.partition(".")[0] for stream in found["rates"]}
+        refined = {name for estimator in estimators for name in _nodes_read(scope.file.nodes[estimator])}
+        found["rates"] = [stream for stream in found["rates"] if stream.partition(".")[0] not in refined]
+        found["beats"] = ["beats"] if "beats" in found["beats"] else found["beats"]
+        return {name: streams[0] for name, streams in found.items() if len(streams) == 1}
 
     def output(self, scope: Scope, name: str, place: str, hops: int = 0) -> str | None:
         return self.resolve(scope, self.offers(scope)[name], place, hops)
+
+
+def _nodes_read(entry: Mapping[str, Any] | None) -> set[str]:
+    given = (entry or {}).get("in", {})
+    lists = [
+        [value] if isinstance(value, str) else value
+        for value in (given.values() if isinstance(given, dict) else [given])
+    ]
+    return {stream.partition(".")[0] for streams in lists for stream in streams}

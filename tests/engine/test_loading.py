@@ -105,6 +105,18 @@ def test_nodes_run_after_their_inputs_whatever_the_file_order():
     assert graph.outputs == {"beats": "beats.out"}
 
 
+def test_the_rates_output_does_not_depend_on_the_order_of_keys():
+    nodes = {"q": {"graph": "quality_fusion"}, "heart": {"type": "heart_rate", "in": "q"}, **SOURCE}
+    for ordered in (nodes, dict(reversed(nodes.items()))):
+        assert load_graph({"version": 1, "nodes": ordered}).outputs["rates"] == "heart.out"
+    assert "rates" not in load_graph({"version": 1, "nodes": nodes | {"other": nodes["q"]}}).outputs
+
+
+def test_a_whole_number_may_have_a_point():
+    clean = CLEAN | {"params": {"high_hz": 5, "order": 4.0}}
+    assert by_name(load_graph({"version": 1, "nodes": SOURCE | {"c": clean}}))["c"].params["order"] == 4
+
+
 def test_a_subgraph_takes_inputs_and_parameters(write_graph):
     write_graph({"hum": {"type": "notch", "in": "x"}}, "part.json", inputs=["x"], outputs={"y": "hum"})
     part = {"graph": "part.json", "in": "in.ecg", "params": {"hum.hz": 60}}
