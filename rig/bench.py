@@ -107,6 +107,7 @@ class Rig:
         if self.driver.device is None:
             self._attach_device()
         assert self.driver.device is not None
+        self.driver.device.discard_unread()  # A real board kept sending while the host was analysing.
         tape = Tape()
         self.player.start(iter(blocks))
         while not self.player.finished:

@@ -32,6 +32,10 @@ class Line:
         self.received += len(data)
         return data
 
+    def discard_unread(self) -> None:
+        with self._as_rig_error():
+            self._port.reset_input_buffer()
+
     def close(self) -> None:
         self._port.close()
 

@@ -121,6 +121,7 @@ def play(
     stimulus = _stimulus(bench, input_name, duration, no_scale, fs=fs, ecg=ecg, accel=accel)
     direct = analyse(graph, stimulus.source)
     with _running(bench, firmware) as rig:
+        typer.echo(f"Playing {stimulus.duration:g} s on the {bench.file.driver} bench.", err=True)
         capture = rig.play(stimulus)
         through = capture.analyse(graph, true_clock=True)
 
@@ -132,7 +133,7 @@ def play(
         typer.echo(",".join(cell if isinstance(cell, str) else _number(cell) for cell in row))
     apart = rate_differences(direct_rows, rig_rows)
     summary = [
-        f"Played {stimulus.duration:g} s; the device sampled at {capture.sample_rate_hz:.2f} Hz.",
+        f"The device sampled at {capture.sample_rate_hz:.2f} Hz.",
         f"Rates agree within 0.5/min in {np.sum(apart <= 0.5)} of {len(apart)} windows with an estimate.",
     ]
     if len(direct.beats):

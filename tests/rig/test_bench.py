@@ -1,3 +1,5 @@
+import os
+import select
 import subprocess
 import sys
 from contextlib import closing
@@ -112,7 +114,16 @@ def test_the_physical_driver_runs_two_boards_on_serial_ports(bench_file, monkeyp
     """Emulated boards stand behind the ports, and their time passes while the driver sleeps."""
     uploads = []
     with closing(Emulator(Bench().file, build_firmware(PLAYER_SKETCH), build_firmware())) as boards:
-        clock = SimpleNamespace(sleep=boards.run, monotonic=lambda: boards.now)
+
+        def sleep(seconds):
+            boards.run(seconds)
+            # A busy kernel delivers a pty's bytes late, unless somebody polls for them.
+            for port in (boards.player_port, boards.device_port):
+                descriptor = os.open(port, os.O_RDONLY | os.O_NOCTTY)
+                select.select([descriptor], [], [], 0)
+                os.close(descriptor)
+
+        clock = SimpleNamespace(sleep=sleep, monotonic=lambda: boards.now)
         monkeypatch.setattr(physical_driver, "time", clock)
         monkeypatch.setattr(
             physical_driver, "list_boards", lambda: [Board(boards.device_port, "", "A1", True)]
@@ -126,6 +137,8 @@ def test_the_physical_driver_runs_two_boards_on_serial_ports(bench_file, monkeyp
                 with bench.open() as rig:
                     tone = fit_tone(*rig.play(TONE).ecg_between(1, 2), 5)
                     assert tone.amplitude == pytest.approx(1, abs=0.02)
+                    boards.run(6)  # What the device sends meanwhile must not reach the next capture.
+                    assert rig.play(TONE).alignment.offset_s < 4
         assert uploads == [("player", boards.player_port), ("device", boards.device_port)]
 
 
