@@ -20,6 +20,8 @@ EXTRAS = {
     "dask": "dask",
     "distributed": "dask",
     "sklearn": "train",
+    "jax": "train",
+    "optax": "train",
     "pytest": "rig",
 }
 

@@ -97,8 +97,13 @@ class Flattener:
             return None
         spec.type = self.types[entry["type"]]
         if entry["type"] == PLACEHOLDER:
+            # Inside a subgraph it is the outer graph's source, even if that is a concrete one.
+            named = [other for other in self.sources() if scope.parent and _can_stand_in(other, spec)]
+            self.placeholder = self.placeholder or next(iter(named), None)
             if self.placeholder:
-                self.placeholder.params = spec.params | self.placeholder.params
+                self.placeholder.params = (
+                    _fitting(spec.params, self.placeholder.type) | self.placeholder.params
+                )
                 return self.placeholder
             self.placeholder = spec
         self.specs[spec.name] = spec
@@ -123,7 +128,7 @@ class Flattener:
         return inner
 
     def replace_source(self, top: Scope, type_name: str, params: Mapping[str, Any]) -> None:
-        sources = [spec for spec in self.specs.values() if issubclass(spec.type, Source)]
+        sources = self.sources()
         if not (spec := self.placeholder or (sources[0] if len(sources) == 1 else None)):
             if not self.faults:
                 self.fault(
@@ -132,8 +137,10 @@ class Flattener:
             return
         self.check_params(spec, partial=True)
         spec.type = self.types[type_name]
-        fits = params_model(spec.type).model_fields
-        spec.params = {key: value for key, value in spec.params.items() if key in fits} | dict(params)
+        spec.params = _fitting(spec.params, spec.type) | dict(params)
+
+    def sources(self) -> list[NodeSpec]:
+        return [spec for spec in self.specs.values() if issubclass(spec.type, Source)]
 
     def apply(self, scope: Scope, key: str, value: Any, place: str) -> None:
         name, _, rest = key.replace("/", ".").partition(".")
@@ -155,6 +162,14 @@ class Flattener:
             for fault in error.args:
                 if not (partial and "is missing" in fault):
                     self.fault(spec.place, fault)
+
+
+def _can_stand_in(source: NodeSpec, placeholder: NodeSpec) -> bool:
+    return output_ports(source.type).items() >= output_ports(placeholder.type).items()
+
+
+def _fitting(params: Mapping[str, Any], node: type[Node]) -> dict[str, Any]:
+    return {key: value for key, value in params.items() if key in params_model(node).model_fields}
 
 
 def _from_text(node: type[Node], name: str, text: str) -> Any:

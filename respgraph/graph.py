@@ -77,6 +77,10 @@ def load_graph(
     if "rates" in outputs and wiring.kind(outputs["rates"]) is not Rates:
         flat.fault(f"{file.label}: output 'rates'", "must be a stream of Rates: add an estimator.")
     links = _links(flat.specs)
+    unset = flat.placeholder if flat.placeholder and flat.placeholder.type.type_name == PLACEHOLDER else None
+    if unset and len(flat.sources()) > 1 and not links.out_degree(unset.name):
+        del flat.specs[unset.name]  # a subgraph's source, all of whose signals are wired from outside
+        links.remove_node(unset.name)
     for cycle in _cycles(links):
         flat.fault(file.label, f"cycle: {' -> '.join([*cycle, cycle[0]])}. Remove one of these links.")
     if flat.faults:

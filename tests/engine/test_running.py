@@ -102,6 +102,12 @@ def test_pushing_chunks_gives_the_rows_of_a_whole_run(signals):
     assert whole.times.tolist() == list(range(5, 95, 5))
 
 
+def test_a_subgraph_reads_the_source_that_the_outer_graph_names():
+    for wiring in ({}, {"ecg": "in.ecg"}):
+        rates = respgraph.run(graph(q={"graph": "quality_fusion", "in": wiring}))["rates"]
+        assert rates.rate[-1] == pytest.approx(15, abs=0.5)
+
+
 def test_a_signal_that_ends_early_does_not_stall_the_others(signals):
     rates = respgraph.run("quality_fusion", ecg=signals["ecg"].between(0, 20), accel=signals["accel"])[
         "rates"
