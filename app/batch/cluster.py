@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster: the user's, or one started here that listens on loopback only."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -59,15 +60,23 @@ def local_client(processes: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,
+            preload=[__name__],
             silence_logs=logging.CRITICAL,
         )
         stack.enter_context(cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C is the parent's to handle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _connect(address: str) -> Any:
     from distributed import Client
 
+    for handler in logging.getLogger("distributed").handlers:
+        handler.setLevel(logging.CRITICAL)  # it logs a traceback for each failure that we report ourselves
     try:
         if not address.strip():  # Dask would start a cluster of its own, dashboard and all
             raise ValueError("the address is empty")
@@ -92,10 +101,17 @@ def _results(client: Any, pending: dict[Any, int]) -> Iterator[tuple[int, object
         if client.status != "running" or (future is not None and future.cancelled()):
             raise OSError("The Dask scheduler has gone or has cancelled the work. Run the command again.")
         if future is not None:
-            yield pending.pop(future), future.exception() or future.result()
+            yield pending.pop(future), _result(future)
         elif not warned and not client.nthreads():
             log.warning("The cluster has no workers. Waiting for one; Ctrl-C stops.")
             warned = True
+
+
+def _result(future: Any) -> object:
+    try:
+        return future.result()
+    except Exception as error:  # even a finished task can fail, if its worker dies holding the result
+        return error
 
 
 def _as_outcome(result: object) -> Outcome[Any]:

@@ -2,11 +2,12 @@
 
 import logging
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from importlib.util import find_spec
 
 from respgraph import UserError
 from respgraph.app.batch.outcome import Outcome, Task, Value, attempt
+from respgraph.app.console import stop_on_signal
 
 log = logging.getLogger("respgraph")
 
@@ -24,7 +25,13 @@ def run_tasks(
     """
     if scheduler is not None and jobs is not None:
         raise UserError("--jobs counts local processes, but --scheduler names a cluster. Give one of them.")
-    processes = min(jobs or _cores(), len(tasks))
+    with stop_on_signal(_interrupt):  # so that SIGTERM, like Ctrl-C, leaves no worker behind
+        yield from _spread(work, tasks, min(jobs or _cores(), len(tasks)), scheduler)
+
+
+def _spread(
+    work: Callable[[Task], Value], tasks: Sequence[Task], processes: int, scheduler: str | None
+) -> Iterator[tuple[int, Outcome[Value]]]:
     if not tasks or (scheduler is None and processes == 1):
         for index, task in enumerate(tasks):
             yield index, attempt(work, task)
@@ -37,6 +44,10 @@ def run_tasks(
 
         log.info("Dask is not installed (it is the 'dask' extra): using %d plain processes.", processes)
         yield from run_in_processes(work, tasks, processes)
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt
 
 
 def _cores() -> int:

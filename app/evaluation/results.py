@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -82,6 +83,10 @@ class Evaluation:
     def pooled(self, label: str) -> RateScores:
         return score_rates(*self.pooled_pair(label))
 
+    def reasons(self, graph: str) -> Counter[str]:
+        """How many reference windows got no estimate, by cause."""
+        return sum((result.trials[graph].reasons for result in self.records.values()), Counter[str]())
+
     def beats(self, graph: str) -> dict[str, BeatCounts]:
         counts = {name: result.trials[graph].beats for name, result in self.records.items()}
         return {name: count for name, count in counts.items() if count is not None}
@@ -146,6 +151,7 @@ class Evaluation:
         return {
             "reads_belt": graph in self.belt_readers,
             "rates": self._rates_json(graph),
+            "no_estimate": dict(self.reasons(graph)),
             "beats": beats_json if beats else None,
             "waveforms": self.waveform_medians(graph),
         }

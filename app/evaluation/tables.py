@@ -98,6 +98,9 @@ def notes(evaluation: Evaluation) -> list[str]:
     lines = [f"Reference: {sources}. An estimate holds for {evaluation.hold_s:g} s."] if kinds else []
     lines += [f"{graph} reads the belt, which is the reference." for graph in evaluation.belt_readers]
     for graph in evaluation.graphs:
+        if reasons := evaluation.reasons(graph).most_common():
+            causes = ", ".join(f"{count} {reason}" for reason, count in reasons)
+            lines.append(f"{graph}: windows without an estimate: {causes}.")
         if (count := len(evaluation.waveform_medians(graph))) > 1:
             lines.append(
                 f"{graph}: r is for {evaluation.best_waveform(graph)}, the best of {count} waveforms."

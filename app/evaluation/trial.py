@@ -1,6 +1,7 @@
 """Running graphs on one record and setting their outputs beside its references. This is a worker's task."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,7 @@ from respgraph.nodes.sources.inputs import open_input
 from respgraph.scheduler import Scheduler
 from respgraph.streams import Array
 
+NO_ROW = "no row within --hold"
 _LACKS = re.compile(r"it needs the (\w+) signal, but the input has only")
 
 
@@ -41,6 +43,8 @@ class Trial:
 
     estimate: Array | None = None
     """At the reference's times."""
+    reasons: Counter[str] = field(default_factory=Counter)
+    """How many of those times lack an estimate, by cause."""
     beats: BeatCounts | None = None
     correlations: dict[str, float] = field(default_factory=dict)
     waveforms: dict[str, Array] = field(default_factory=dict)
@@ -112,7 +116,7 @@ def _try_entry(
         trial.error, trial.status = explain(error)
         outputs, waveforms = dict.fromkeys(graph.outputs), {}
     if reference is not None and "rates" in outputs:
-        trial.estimate = _as_written(outputs["rates"], reference.times, task.hold_s)
+        trial.estimate, trial.reasons = _as_written(outputs["rates"], reference.times, task.hold_s)
     if beats is not None and "beats" in outputs:
         found = outputs["beats"]
         trial.beats = match_beats(np.sort(found.times) if found is not None else np.empty(0), beats)
@@ -128,12 +132,15 @@ def _why_lacking(port: str, graph: Graph) -> str:
     return f"no {SIGNAL_NAMES.get(port, port)}"
 
 
-def _as_written(rates: Rates | None, at: Array, hold_s: float) -> Array:
+def _as_written(rates: Rates | None, at: Array, hold_s: float) -> tuple[Array, Counter[str]]:
     """Estimates rounded as in RATES.csv, so that scoring that file gives the same figures."""
     if rates is None:
-        return np.full(len(at), np.nan)
-    held = estimates_at(rates.times.round(DECIMALS["time_s"]), rates.rate, at, hold_s)
-    return np.array([round(rate, DECIMALS["rate_bpm"]) for rate in held.tolist()])
+        return np.full(len(at), np.nan), Counter(failed=len(at))
+    times = rates.times.round(DECIMALS["time_s"])
+    held = estimates_at(times, rates.rate, at, hold_s)
+    rows = estimates_at(times, np.arange(len(times), dtype=np.float64), at[np.isnan(held)], hold_s)
+    reasons = Counter(NO_ROW if np.isnan(row) else str(rates.status[int(row)]) for row in rows)
+    return np.array([round(rate, DECIMALS["rate_bpm"]) for rate in held.tolist()]), reasons
 
 
 def _run(graph: Graph) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -23,7 +23,7 @@ RATE_KEY = (
 )
 STYLE = """<style>
 .wide { overflow-x: auto } .wide td, .wide th { white-space: nowrap; padding: .2em .55em }
-.named td:nth-child(2), .named th:nth-child(2) { text-align: left } li { overflow-wrap: anywhere }
+.named td:nth-child(2), .named th:nth-child(2) { text-align: left }
 </style>"""
 
 
@@ -128,7 +128,8 @@ def _time_frequency(evaluation: Evaluation, graph: str) -> str:
     for one, (name, rank) in zip(axes, shown.items(), strict=True):
         result = evaluation.records[name]
         assert result.reference
-        waveforms = result.trials[graph].waveforms
+        trial = result.trials[graph]
+        waveforms = {key: wave for key, wave in trial.waveforms.items() if np.isfinite(wave).any()}
         source = next((key for key in (evaluation.best_waveform(graph), *waveforms) if key in waveforms), "")
         wave = waveforms[source] if source else result.belt
         behind = f"; spectra of {_label(source) or 'the belt'}" if _draw_spectra(one, wave) else ""
@@ -137,7 +138,8 @@ def _time_frequency(evaluation: Evaluation, graph: str) -> str:
         one.plot(times, true, "_" if len(times) < 400 else ".", color="black", label="reference", **dots)
         one.plot(times, estimate, ".", color=page.ORANGE, label="estimate", **dots)
         which = f"{rank} record: " if len(ranked) > 1 else ""
-        title = f"{which}{_label(name)}, {scores[name].within_2:.0f}% within 2{behind}"
+        lost = "".join(f", {n / len(true):.0%} {_label(why)}" for why, n in trial.reasons.most_common(1))
+        title = f"{which}{_label(name)}, {scores[name].within_2:.0f}% within 2{lost}{behind}"
         one.set_title(title, loc="left", fontsize=10)
         top = 1.2 * max(30.0, np.nanmax([estimate, true]))
         one.set(ylabel="breaths/min", ylim=(0, top), xlim=(0, times[-1] + 5))

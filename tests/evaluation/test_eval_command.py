@@ -69,6 +69,14 @@ def test_the_table_has_records_pooled_figures_and_baselines(cli, write_record):
     assert any(row.startswith("always 15.5 (median) 2 4") for row in rows)
 
 
+def test_windows_without_an_estimate_are_explained(cli, write_record):
+    write_record("set/a.edf", seconds=80)
+    Path("set/a.ref.csv").write_text("time_s,rate_bpm\n5,15\n9,15\n10,15\n")
+    ended = cli(f"{EVAL} quality_fusion steady.json --hold 3 --json -")
+    assert ended.json["graphs"]["steady.json"]["no_estimate"] == {"no row within --hold": 1}
+    assert "quality_fusion: windows without an estimate: 2 warming up, 1 no row within --hold." in ended.err
+
+
 def test_settings_reach_the_graphs_that_have_the_node(cli, write_record, write_graph):
     write_record("set/a.edf", rates=[15])
     write_graph("other.json", guess={"type": "steady", "in": "in.ecg"})

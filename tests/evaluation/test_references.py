@@ -69,6 +69,12 @@ def test_windows_without_a_sure_reference_are_left_out():
     assert sorted(set(times) - set(kept)) == list(range(105, 146, 5))
 
 
+def test_a_real_belt_gives_nearly_the_reference_of_its_marks(data):
+    for record in find_records(data / "marsh")[::5]:
+        marked = load_reference(record)
+        assert (differences(load_reference(record, "belt"), marked) <= 2).sum() > 0.8 * len(marked.times)
+
+
 def test_a_belt_is_the_last_resort(tmp_path, write_record):
     write_record(tmp_path / "a.edf", channels=("ECG", "RESP"), breath_bpm=22)
     write_record(tmp_path / "b.edf", channels=("ECG", "RESP"), breath_bpm=22, rates=[9, "", 9])

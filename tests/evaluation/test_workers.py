@@ -3,8 +3,10 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 import threading
+import time
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -92,7 +94,8 @@ def test_a_file_that_kills_its_process_fails_alone(cli, write_record, monkeypatc
     ended = cli(f"{BATCH} --jobs 2", *inputs)
     assert ended.status == 1 and "error: kills.edf: the process died" in ended.err
     assert ("Dask is not installed" in ended.err) is not with_dask
-    assert sorted(outputs()) == ["a.csv", "b.csv", "c.csv"] and ",21.0," in outputs()["a.csv"]
+    assert sorted(outputs()) == ["a.csv", "b.csv", "c.csv"], ended.err
+    assert ",21.0," in outputs()["a.csv"]
 
 
 def test_eval_without_dask(cli, write_record, monkeypatch):
@@ -112,3 +115,29 @@ def test_a_scheduler_that_is_not_there(cli, write_record, monkeypatch):
         for address in (f"tcp://127.0.0.1:{unused.getsockname()[1]}", ""):
             ended = cli(BATCH, write_record("a.edf"), "--scheduler", address)
             assert ended.status == 2 and "no Dask scheduler answers" in ended.err
+
+
+@pytest.mark.parametrize(("hidden", "number"), [("", signal.SIGINT), ("distributed", signal.SIGTERM)])
+def test_an_interrupted_batch_leaves_no_worker_traceback_or_partial_file(cli, write_record, hidden, number):
+    Path("meeting").mkdir()
+    program = f"import sys; sys.modules[{hidden!r}] = None; from respgraph.app.cli import main; main()"
+    inputs = [write_record("stalls.edf", STALL_HZ), write_record("a.edf")]
+    command = [
+        sys.executable,
+        "-c",
+        program,
+        *BATCH.split(),
+        "--set=rate.meeting=meeting",
+        "--jobs=2",
+        *inputs,
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as batch:
+        while not (stalled := list(Path("meeting").iterdir())):
+            assert batch.poll() is None, batch.stderr.read()
+            time.sleep(0.05)
+        # A terminal sends Ctrl-C to the workers too; `kill` reaches only the command.
+        (os.killpg if number == signal.SIGINT else os.kill)(batch.pid, number)
+        messages = batch.communicate(timeout=200)[1]
+    assert batch.returncode == 130 and "Traceback" not in messages
+    assert not psutil.pid_exists(int(stalled[0].name))
+    assert "stalls.csv" not in outputs() and not list(Path("rates").rglob("*.partial"))
