@@ -1,0 +1,88 @@
+"""The breathing rate of the default graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from respgraph import Node, Progress, Rates, Signal, Spectra, param
+from respgraph.buffers import Steps
+from respgraph.nodes.estimators.pace_features import PACES, WINDOW, FeatureMaker
+from respgraph.nodes.estimators.pace_model import Weights, blank_memory, load_model, score_paces
+from respgraph.nodes.estimators.pace_reading import SLOTS, read_rate
+from respgraph.nodes.fusion.traces import AMPLITUDE, HOP, STEP_S, TraceWindows
+from respgraph.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
+
+_FEWEST_SEEN = 5
+_FRESH = 15  # samples, among which a sensor must have given one
+_HERTZ = np.append(0, PACES / 60)
+_SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
+
+
+class PaceTracker:
+    """Runs the network over consecutive windows of traces."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights, self._features, self._memory = weights, FeatureMaker(), blank_memory()
+        self._seen = np.zeros(SLOTS - 1, dtype=bool)
+
+    def __call__(self, windows: Array) -> tuple[Array, NDArray[np.bool_], NDArray[np.str_]]:
+        """The chances of each pace and whether there was data, as `read_rate` takes them, and a status."""
+        odds, self._memory = score_paces(self._weights, self._features(windows), self._memory)
+        pace = np.exp(np.clip(odds, -60, 60)).astype(np.float64, order="C")
+        pace /= pace.sum(axis=-1, keepdims=True)
+        known = np.isfinite(windows[:, [AMPLITUDE, -1], -HOP:]).any(axis=1)
+        timeline = np.append(self._seen, known.mean(axis=1) > 0.4)
+        self._seen = timeline[1 - SLOTS :].copy()
+        seen = timeline[np.arange(len(windows))[:, None] + np.arange(SLOTS)]
+        status = np.where(seen.sum(axis=1) >= _FEWEST_SEEN, OK, WARMING_UP)
+        return pace, seen, np.where(known[:, -_FRESH:].any(axis=1), status, NO_SIGNAL)
+
+
+def quality_of(evidence: Array, weights: Weights) -> Array:
+    """The chance that a rate is within 2 breaths/min of the truth."""
+    return np.asarray(
+        0.5 + 0.5 * np.tanh((evidence @ weights["quality"] + weights["quality_bias"])[:, 0] / 2)
+    )
+
+
+class Paced(NamedTuple):
+    rates: Rates
+    pace: Spectra
+
+
+class PaceNetwork(Node, type="pace_network"):
+    """Gives the mean breathing rate of the last 45 s every 5 s, from the output of `stack_traces`.
+
+    A small learned network weighs every pace from 4 to 60 breaths/min for each 5 s of the window. `pace`
+    holds those chances, with no breathing at 0 Hz. The quality is the chance of being within 2 breaths/min.
+    """
+
+    min_quality: float = param(0.35, "Rows of lower quality give no rate.", ge=0, le=1)
+    model: str = param("", "A file from `respgraph train default`, in place of the shipped model.")
+
+    def start(self, traces: Signal) -> None:
+        self._weights = load_model(self.model)
+        self._windows, self._steps = TraceWindows(traces, WINDOW), Steps(STEP_S)
+        self._tracker = PaceTracker(self._weights)
+        self._no_rates = Rates.of((), (), (), NO_PEAK, Progress())
+        self._no_pace = np.empty((0, SLOTS, len(_HERTZ)))
+
+    def process(self, traces: Signal) -> Paced:
+        self._windows.history.add(traces)
+        progress = Progress(traces.progress.now, final=traces.progress.final)
+        times, none = self._steps.due(progress.now), self._no_rates
+        if not len(times):
+            rates = Rates(times, none.rate, none.quality, none.status, progress)
+            return Paced(rates, Spectra(times, self._no_pace, none.status, _HERTZ, _SLOT_NAMES, progress))
+        batches = [self._tracker(windows) for _, windows in self._windows.batches(times)]
+        pace, seen, status = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+        rate, evidence = read_rate(pace, seen)
+        quality = quality_of(evidence, self._weights)
+        status = np.where(
+            (status == OK) & ~(np.isfinite(rate) & (quality >= self.min_quality)), NO_PEAK, status
+        )
+        rate[status != OK] = np.nan
+        pace[status != OK] = np.nan
+        rates = Rates.of(times, rate, quality, status, progress)
+        return Paced(rates, Spectra(times, pace, status, _HERTZ, _SLOT_NAMES, progress))

@@ -1,0 +1,63 @@
+"""From the odds of each pace in each five seconds to one rate, and the evidence for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from respgraph.nodes.estimators.pace_features import PACES
+from respgraph.streams import Array
+
+SLOTS = 9
+"""Stretches of 5 s in a row's window, oldest first."""
+EVIDENCE = 7
+_TRIM = 0.35  # of the probability at each end: a faint rival pace must not pull the estimate
+_FEWEST_SLOTS = 4
+
+
+class Reading(NamedTuple):
+    rate: Array
+    """Breaths per minute; NaN where there is too little breathing, or where it has stopped."""
+    evidence: Array
+    """[row, EVIDENCE], which the model turns into a quality."""
+
+
+def slot_paces(chances: Array) -> Array:
+    """The trimmed mean of each distribution over PACES, which lie along the last axis."""
+    middle = np.diff(np.clip(np.cumsum(chances, axis=-1), _TRIM, 1 - _TRIM), prepend=_TRIM)
+    return np.asarray(middle @ PACES / (1 - 2 * _TRIM))
+
+
+def read_rate(pace: Array, seen: NDArray[np.bool_]) -> Reading:
+    """The mean pace from the first breathing to the last, as 60 over the mean breath interval would be.
+
+    `pace[row, slot]` holds the chance of no breathing and then of each of PACES. `seen[row, slot]` tells
+    whether a sensor gave data.
+    """
+    still = pace[..., 0]
+    chances = pace[..., 1:] / pace[..., 1:].sum(axis=-1, keepdims=True)
+    paces = slot_paces(chances)
+    breathing = seen & (still < 0.6)
+    between = np.maximum.accumulate(breathing, 1) & np.maximum.accumulate(breathing[:, ::-1], 1)[:, ::-1]
+    count = np.maximum(between.sum(axis=1), 1)
+
+    def mean(values: Array | NDArray[np.bool_]) -> Array:
+        return np.asarray((values * between).sum(axis=1) / count)
+
+    held = seen & ~breathing
+    rate = mean(paces * ~held)
+    distance = np.abs(PACES - paces[..., None])
+    near = np.einsum("rsf,rsf->rs", chances, np.clip(3 - distance, 0, 1))
+    far = np.einsum("rsf,rsf->rs", chances, np.clip((distance - 3) / 4, 0, 1))
+    evidence = [
+        np.log(mean(np.einsum("rsf,rsf->rs", chances, distance)) + 0.1),
+        np.log(1.02 - mean(near)),
+        np.log(mean(far) + 0.005),
+        mean(far),
+        np.log(mean(np.abs(paces - rate[:, None])) + 0.5),
+        np.sqrt((still * seen).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)),
+        1 - breathing.mean(axis=1),
+    ]
+    stopped = still[:, -3:].min(axis=1) > 0.6
+    enough = (breathing.sum(axis=1) >= _FEWEST_SLOTS) & ~stopped
+    return Reading(np.where(enough, rate, np.nan), np.column_stack(evidence))
