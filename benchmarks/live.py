@@ -125,10 +125,8 @@ def main(seconds: float) -> None:
             began, share = time.monotonic(), run.share_of_a_core(seconds)
             paints = np.array(log.read_text().split(), dtype=float)
             waits = np.diff(paints[paints >= began])
-            print(
-                f"monitor: {1 / waits.mean():.1f} frames/s, 99 % within {1e3 * np.percentile(waits, 99):.0f} ms, "
-                f"{share:.0%} of a core"
-            )
+            rate, slow_ms = 1 / waits.mean(), 1e3 * np.percentile(waits, 99)
+            print(f"monitor: {rate:.1f} frames/s, 99 % within {slow_ms:.0f} ms, {share:.0%} of a core")
             print(f"  {run.memory_over_an_hour()}")
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from respgraph import Source, UserError
+from respgraph.app.options import refuse_overwrite
 from respgraph.feed import tick_time
 from respgraph.graph import NodeSpec
 from respgraph.nodes.sinks.recorder import Recorder
@@ -31,6 +32,7 @@ class Intake:
         self.spec, self.speed = spec, speed
         self.link: LinkHealth | None = getattr(source, "health", None)
         self.ticks: queue.Queue[Tick] = queue.Queue(_QUEUED_TICKS)
+        self.files = [Path(path).expanduser() for path in [spec.params.get("path")] if path]
         self.now = 0.0
         self.opened, self.ended = threading.Event(), threading.Event()
         self.error: Exception | None = None
@@ -43,7 +45,11 @@ class Intake:
 
     def record(self, path: Path, replace: bool = False) -> None:
         self.stop_recording()
-        self.recorder, self.recording_error = Recorder(path, replace), ""
+        try:
+            refuse_overwrite([path], self.files)
+            self.recorder, self.recording_error = Recorder(path, replace), ""
+        except UserError as error:
+            self._recording_failed(error)
 
     def stop_recording(self) -> None:
         with self._recording:
@@ -107,7 +113,7 @@ class Intake:
 
     def _recording_failed(self, error: Exception) -> None:
         self.recording_error = str(error)
-        log.warning("The recording stopped: %s", error)
+        log.warning("Not recording: %s", error)
 
     def _offer(self, tick: Tick) -> None:
         while not self._stopping.is_set():

@@ -133,7 +133,7 @@ def _run_alerts(session: Session) -> list[Alert]:
     elif intake.link and intake.link.state in _LINK_FAULTS:
         alerts.append(Alert(*_LINK_FAULTS[intake.link.state]))
     if intake.recording_error:
-        alerts.append(Alert("The recording stopped", intake.recording_error))
+        alerts.append(Alert("Not recording", intake.recording_error))
     if session.fault:
         title = "Edit refused; the old graph runs on" if session.running else "The graph does not run"
         alerts.append(Alert(title, session.fault, severe=not session.running))

@@ -13,6 +13,7 @@ from respgraph import NodeError, Signal, Source, UserError
 from respgraph.app.monitor.intake import Intake, Tick
 from respgraph.app.monitor.scope import DERIVED_S, Past, Scope
 from respgraph.app.monitor.sinks import Sinks
+from respgraph.app.options import refuse_overwrite
 from respgraph.app.report.traces import breathing_waveforms
 from respgraph.feed import tick_time
 from respgraph.graph import Graph, NodeSpec
@@ -115,6 +116,8 @@ class Session:
 
     def _switch_to(self, graph: Graph, raw: Tick) -> None:
         """Bring a graph up to the present, and only if all goes well let it take the old one's place."""
+        written = [spec.params.get("path") for spec in graph.nodes if not spec.streams]
+        refuse_overwrite([path for path in written if path != "-"], [*self.intake.files, *graph.files])
         scheduler, past = Scheduler(graph.without_sinks()), Past(DERIVED_S)
         try:
             for tick in _from_the_start(raw):

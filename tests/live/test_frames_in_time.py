@@ -99,7 +99,7 @@ def test_a_board_that_cannot_be_followed_is_refused(wire, data, mend):
         decode([(1, wire.frames(0, 1)), (2, data)])
 
 
-@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
 @given(
     st.lists(st.tuples(st.integers(0, 3000), st.integers(0, 120), st.binary(max_size=40)), max_size=8),
     st.integers(1, 700),

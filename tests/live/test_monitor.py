@@ -285,6 +285,18 @@ def test_a_file_plays_at_real_speed_and_leaves_no_number(open_window, until, tmp
     assert time.monotonic() - began >= 1.2
 
 
+def test_neither_a_recording_nor_a_sink_replaces_the_input(edit, tmp_path, wire, wait_until):
+    path, text = tmp_path / "a.csv", wire.lines(0, 100, "{ms},{ecg}\n")
+    path.write_bytes(text)
+    edit(table={"type": "csv", "in": "heart", "params": {"path": str(path)}})
+    session = Session(lambda: options.graph_for(edit.path, str(path)))
+    session.intake.record(path, replace=True)
+    wait_until(lambda: "also an input" in session.fault)
+    session.stop()
+    assert "also an input" in session.intake.recording_error
+    assert path.read_bytes() == text
+
+
 @pytest.mark.parametrize("name", ["ecg", "accel", "beats", "features", "waveform", "spectra", "rates"])
 def test_every_kind_of_stream_can_be_plotted(name):
     plot, chunk = plots.Plot("", 60), example_streams(gaps=True)[name]

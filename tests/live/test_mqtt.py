@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 from respgraph import Progress, Rates, UserError
+from respgraph.api import collect
+from respgraph.graph import load_graph
 from respgraph.nodes.sinks.mqtt import PASSWORD_VARIABLE, USER_VARIABLE, MqttSink
 from respgraph.testing import check_node
 
@@ -102,6 +104,17 @@ def test_every_row_arrives_in_order_as_json(broker):
         "status": "warming up",
     }
     assert [message["rate_bpm"] for message in rest] == list(range(1, 150))
+
+
+def test_a_graph_publishes_another_graphs_rates(broker):
+    broker.start()
+    broker.collect(0)
+    nodes = {
+        "method": {"graph": "rsa_counter"},
+        "broker": {"type": "mqtt", "in": "method", "params": broker.params},
+    }
+    collect(load_graph({"version": 1, "nodes": nodes}, source=("sim", {"duration_s": 100})))
+    assert broker.collect(20)[-1]["rate_bpm"] == pytest.approx(15, abs=1)
 
 
 def test_rows_outlast_a_restart_of_the_broker(broker, wait_until, caplog):

@@ -55,3 +55,9 @@ def test_faults_of_the_ecg_are_named(params, change, titles):
     ecg = signals(6, **params)["ecg"]
     ecg = Signal.of(change(ecg.data), ecg.rate, "mV") if change else ecg
     assert [alert.title for alert in ecg_alerts(ecg)] == titles
+
+
+def test_a_real_board_that_gave_only_hum_gets_the_advice(data):
+    (alert,) = ecg_alerts(read_input(data / "field-logs" / "no_heartbeat_hum.csv", 30)["ecg"])
+    assert alert.title.startswith("Mains hum")
+    assert "battery" in alert.advice

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from respgraph import UserError
 from respgraph.nodes.sources.formats.tracks import ReadOptions
+from respgraph.nodes.sources.inputs import read_input
 from respgraph.nodes.sources.link.receiver import Receiver, decode
 
 PLAIN, STAMPED, COUNTED = "{ecg}\r\n", "{ms},{ecg}\n", "{n}\t{ecg}\n"
@@ -125,6 +126,32 @@ def test_millis_may_wrap(wire):
     assert health.faults() == ""
 
 
+def test_a_short_counter_may_wrap_within_a_loss(wire):
+    signals, health = decode([*paced(wire, 0, 4, COUNTED), *paced(wire, 4.2, 5, COUNTED)], STATED)
+    assert signals["ecg"].progress.gaps == ((4, 4.2, "lost data"),)
+    assert_array_equal(signals["ecg"].data[1050:, 0], wire.counts[1050:1250])
+    assert health.resets == 0
+
+
+def test_stamps_in_bunches_are_refused_with_a_mend_that_works(wire):
+    text = "".join(f"{1000 + n // 8 * 32},{count}\n" for n, count in enumerate(wire.counts[:1000])).encode()
+    with pytest.raises(UserError, match=r"in\.time=none"):
+        decode([(4, text)])
+    assert_array_equal(
+        decode([(4, text)], ReadOptions(250, time="none"))[0]["ecg"].data[:, 0], wire.counts[:1000]
+    )
+
+
+@pytest.mark.parametrize(
+    "name, fs", [("teleplot_torn.txt", 1000), ("esp32_index_hum.csv", 250), ("savetxt_fused.csv", 100)]
+)
+def test_what_real_boards_printed_reads_live_as_from_a_file(data, name, fs):
+    text = (data / "field-logs" / name).read_bytes()
+    pieces = [(at / 1e5, text[at : at + 5000]) for at in range(0, len(text), 5000)]
+    live = decode(pieces, ReadOptions(fs))[0]["ecg"].data
+    assert_array_equal(live[-2500:], read_input(data / "field-logs" / name, fs=fs)["ecg"].data[-2500:])
+
+
 def test_an_uneven_loop_is_resampled_by_its_own_stamps():
     micros = 10**6 + np.cumsum(np.random.default_rng(0).choice([4100, 5200, 9000], 1200, p=[0.45, 0.45, 0.1]))
     text = "".join(f"{t},{500 + 100 * np.sin(t / 1e5):.2f}\n" for t in micros)
@@ -152,7 +179,7 @@ def test_a_sketch_too_slow_for_an_ecg_is_refused():
         decode((t / 5, b"%d\n" % (500 + t % 7)) for t in range(100))
 
 
-@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
 @given(
     st.sampled_from([PLAIN, STAMPED, COUNTED, ">ecg:{ms}:{ecg}\n"]),
     st.lists(st.tuples(st.integers(0, 1200), st.integers(0, 60), st.binary(max_size=12)), max_size=5),

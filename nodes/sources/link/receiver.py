@@ -78,6 +78,8 @@ class Receiver:
         """Why no sample has come, and the mend."""
         if self.speaks_frames:
             return "the board's frames lack a greeting or samples. Load the firmware with `respgraph flash`."
+        if self._text.parser.waiting_with_lead_off:
+            return "every line says that a lead is off. Press the electrodes on."
         if self._text.parser.plan:
             return (
                 "its lines have no clock, and come too unevenly to measure their rate. Give it with --fs HZ."

@@ -59,6 +59,7 @@ def make_tracks(
         if counted:
             rate, even = round(1 / text_clock.unit_s, 9), True
         if port == "ecg":
+            _check_stamps(np.diff(rows.stamps) * text_clock.unit_s)
             _check_rate(rate, options.fs)
         columns = parser.columns(port)
         names = tuple(
@@ -98,6 +99,15 @@ def _pace(seconds: Array) -> tuple[float, bool]:
     timing = clock.measure(np.cumsum(np.append(0, steps)), from_device=True)
     rate = timing.rate if timing else 0.0
     return rate, bool(np.mean(np.abs(steps * rate - 1) < 0.3) > 0.98)
+
+
+def _check_stamps(steps_s: Array) -> None:
+    """millis() repeats above 1000 Hz, which does no harm. Stamps that come in bunches would."""
+    if (steps_s == 0).sum() > 0.3 * len(steps_s) and (steps_s > 0.003).sum() > 0.2 * (steps_s > 0).sum():
+        raise UserError(
+            "its time column repeats in bunches, so it does not say when each sample was taken. "
+            "Ignore it with --set in.time=none."
+        )
 
 
 def _check_rate(rate: float, given: float | None) -> None:

@@ -17,6 +17,7 @@ from respgraph.streams import Array
 _COUNTER_SIZES = sorted([2.0**bits for bits in (7, 8, 10, 12, 15, 16, 24, 31, 32)] + [100, 1e3, 1e4, 1e6])
 _RESTART_S = 0.1
 _TORN_STEPS = 20
+_SHORT_WRAP_S = 1.1
 
 
 class Stamps:
@@ -29,7 +30,7 @@ class Stamps:
         self.restarts = 0
         self._usual = first.values
         self._unit_s, self._step = unit_s, period_s / unit_s
-        self._added = -origin
+        self._added, self._wraps_at = -origin, 0.0
         self._before = Samples(first.values[:1] * np.nan, np.array([origin - self._step]), np.zeros(1, bool))
         self._waiting = take(first, slice(0))
 
@@ -61,7 +62,11 @@ class Stamps:
     def _mend(self, jump: float) -> float:
         for size in _COUNTER_SIZES:
             if 0 < jump + size <= min(_TORN_STEPS * self._step, size / 8):
+                self._wraps_at = size
                 return size
+        # A short counter may wrap within a loss. Were it a reset, the host's clock would add the pause.
+        if jump < 0 < jump + self._wraps_at < _SHORT_WRAP_S / self._unit_s:
+            return self._wraps_at
         self.restarts += 1
         return max(2, round(_RESTART_S / self._unit_s / self._step)) * self._step - jump
 
