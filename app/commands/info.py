@@ -10,6 +10,7 @@ import typer
 
 from respgraph import Events, Gap, Pipeline, Signal, UserError
 from respgraph.app import options
+from respgraph.app.summary import warm_up_s
 from respgraph.graph import load_graph
 from respgraph.nodes.detectors.faults import Hum, clipped_share, measure_hum
 from respgraph.nodes.detectors.qrs import LOWEST_RATE_HZ
@@ -25,6 +26,7 @@ from respgraph.streams import TOLERANCE_S, WARMING_UP
 log = logging.getLogger("respgraph")
 NOTABLE_HUM = 0.05
 NOTABLE_CLIPPING = 0.001
+SURELY_LONG_ENOUGH_S = 90.0
 
 
 def command(
@@ -58,6 +60,10 @@ def command(
         print(f"{name + ':':<16}{value}")
     for warning in recording.warnings:
         log.warning("%s", warning)
+    if survey.seconds < SURELY_LONG_ENOUGH_S and survey.seconds < (
+        needed := warm_up_s(load_graph("default")) or 0
+    ):
+        log.info("It is too short for a breathing rate: the default graph needs %g s.", needed)
 
 
 def _contents(recording: Recording) -> Iterator[tuple[str, str]]:
@@ -98,6 +104,10 @@ class _Survey:
         self._last_beat = -np.inf
         self._intervals_ms = np.zeros(round(1000 * MAX_INTERVAL_S) + 1, int)
 
+    @property
+    def seconds(self) -> float:
+        return self._samples / self._rate
+
     def add(self, ecg: Signal) -> None:
         self._samples, self._rate = ecg.stop, ecg.rate
         self._gaps.add(ecg.progress.gaps)
@@ -116,7 +126,7 @@ class _Survey:
             self._last_beat = beats.times[-1]
 
     def extent(self) -> Iterator[tuple[str, str]]:
-        yield "length", f"{length(self._samples / self._rate)} ({self._samples} samples)"
+        yield "length", f"{length(self.seconds)} ({self._samples} samples)"
         yield "gaps", f"{self._gaps.count} ({self._gaps.by_reason()})" if self._gaps.count else "none"
 
     def ecg_findings(self) -> Iterator[tuple[str, str]]:

@@ -72,7 +72,10 @@ def test_an_edf_is_read_to_its_end_whatever_the_header_counts(read, edf, records
         (lambda edf: patched(edf, 252, "9999", 4), "limit is 512"),
         (lambda edf: patched(edf, 252, "5", 4), "damaged"),
         (lambda edf: patched(edf, 256 + 6 * 128 + 8, "-32768"), "'ECG' an empty range"),
-        (lambda edf: edf.replace(b"ECG ", b"EMG ").replace(b"Acc", b"EOG"), "no channel looks like an ECG.*2 'EMG'"),
+        (
+            lambda edf: edf.replace(b"ECG ", b"EMG ").replace(b"Acc", b"EOG"),
+            "no channel looks like an ECG.*2 'EMG'",
+        ),
     ],
 )
 def test_a_damaged_edf_is_refused_with_the_cause(read, edf, damage, message):
@@ -237,3 +240,24 @@ def test_a_missing_file_or_a_folder(read_path, tmp_path):
         read_path(tmp_path / "nigth.csv")
     with pytest.raises(UserError, match="folder"):
         read_path(tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["edf", "hea", "wav"])
+def test_any_damage_to_a_header_ends_in_samples_or_a_clear_error(tmp_path, edf, record, counts, kind):
+    path = record() if kind == "hea" else tmp_path / f"a.{kind}"
+    if kind == "wav":
+        soundfile.write(path, counts(10) / 1024, 250)
+    whole = edf if kind == "edf" else path.read_bytes()
+    random, outcomes = np.random.default_rng(0), set()
+    for _ in range(60):
+        damaged = np.frombuffer(whole, np.uint8).copy()
+        places = random.integers(
+            0, {"edf": 256 * 7, "hea": len(whole), "wav": 44}[kind], 12 if kind == "edf" else 2
+        )
+        damaged[places] = random.choice(list(b"0919 -.xe/\0\xff"), len(places))
+        path.write_bytes(damaged.tobytes())
+        try:
+            outcomes.add(any(len(chunk) for chunk in next(FileSource(path=str(path)).read()).values()))
+        except UserError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}

@@ -68,7 +68,8 @@ def test_run_says_what_it_read_and_how_long_a_recording_must_be(command, saved, 
         f"{path}: text, columns between tabs, about 10 s; ECG from column 2 at 250 Hz in counts "
         "(rate from the stamps in column 1, in ms); no accelerometer."
     )
-    assert re.search(r"too short.*needs \d+ s", result.err)
+    for said in (result.err, command("info", path).err):
+        assert re.search(r"too short.*needs \d+ s", said)
 
 
 def test_rows_are_the_same_for_any_spelling_chunk_size_or_cut(command, saved, counts):

@@ -30,7 +30,7 @@ def test_field_logs(command, data, name, flags, rate, heart, warning):
     assert float(re.search(r"ECG: .* at ([\d.]+) Hz", result.out)[1]) == pytest.approx(rate, rel=0.01)
     found = re.search(r"heart rate: +(\d+|none: no heartbeat)", result.out)[1]
     assert int(found) == pytest.approx(heart, abs=5) if heart else found.startswith("none")
-    assert warning in result.err if warning else result.err == ""
+    assert warning in result.err if warning else "warning" not in result.err
 
 
 @pytest.mark.parametrize(

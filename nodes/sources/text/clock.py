@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from respgraph.nodes.sources.formats.tracks import Floats
+from respgraph.nodes.sources.text.cells import Flags
 from respgraph.nodes.sources.text.parser import Samples
 from respgraph.nodes.sources.text.stamps import join, take
 
@@ -52,32 +53,29 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
     if not period > 0:
         return None
     tick = float(np.percentile(steps[ends], 90, method="lower"))
-    lost_from = period / 2 + max(1.5 * (tick - period), grain)
+    jitter = 1.5 * (tick - period) if tick > 1.001 * grain else 0.0
+    lost_from = period / 2 + max(jitter, grain)
     excess = np.diff(_envelope(stamps - np.arange(len(stamps)) * period, *_spans(1 / period, tick)))
-    pauses = np.where(excess > lost_from, np.round(excess / period), 0.0)
-    # The envelope of the last rows has not had the time to come down again.
-    pauses[len(pauses) - round(2 * tick / period) :] *= (
-        excess[len(pauses) - round(2 * tick / period) :] > 0.25
-    )
-    slots = np.arange(len(stamps)) + np.concatenate([[0], np.cumsum(pauses)])
-    exact = tick < 1.5 * period + grain and pauses.max() < 0.25 / period
-    if not exact:  # how many samples a long pause took is known only from the rate itself
-        slots, stamps = np.arange(len(stamps)), stamps - np.concatenate([[0], np.cumsum(pauses * period)])
-    settled = ends[stamps[ends] >= SETTLING_S]
-    long_enough = stamps[-1] >= SHORTEST_FOLLOWED_S and len(settled) >= 3
+    lost = np.concatenate([[0], np.cumsum(np.where(excess > lost_from, np.round(excess / period), 0.0))])
+    # From one bunch to the next: the time, the samples, and whether any were lost.
+    seconds, samples, missing = np.diff(stamps[ends]), np.diff(ends), np.diff(lost[ends])
+    countable = (missing * period < 0.25) & (tick < 1.5 * period + grain)
+    usable = (missing == 0) | countable
+    usable[:-1] &= usable[1:] | (samples[:-1] == 1)  # a pause cuts short the bunch before it
+    settled = usable & (stamps[ends[:-1]] >= SETTLING_S)
 
-    def rate_over(rows: np.typing.NDArray[np.intp]) -> float:
-        span = stamps[rows[-1]] - stamps[rows[0]]
-        return (
-            _simplest(float((slots[rows[-1]] - slots[rows[0]]) / span), lost_from / span) if span > 0 else 0
-        )
+    def rate_over(chosen: Flags) -> float:
+        span = seconds[chosen].sum()
+        return _simplest(float((samples + missing)[chosen].sum() / span), lost_from / span) if span > 0 else 0
 
-    rate = rate_over(settled if long_enough else ends)
+    settled_s = seconds[settled].sum()
+    long_enough = settled_s + SETTLING_S >= SHORTEST_FOLLOWED_S
+    rate = rate_over(settled if long_enough else usable)
     if not rate > 0:
         return None
     off_beat = np.abs(steps - np.maximum(np.round(steps * rate), 1) / rate) > 1.001 * max(grain, 0.25 / rate)
     uneven = from_device and off_beat.mean() > 0.02 and (steps < 0.25 / rate).mean() < 0.3 and steps.min() > 0
-    settled_rate = rate_over(settled) if len(settled) >= 3 and stamps[-1] > 2 * SETTLING_S else rate
+    settled_rate = rate_over(settled) if settled_s > SETTLING_S else rate
     return Timing(rate, tick, lost_from, bool(uneven), bool(long_enough), settled_rate)
 
 
