@@ -80,7 +80,7 @@ class Plot(Card):
             self.curves[name] = pg.PlotCurveItem(pen=pg.mkPen(colour), antialias=True)
             self.view.addItem(self.curves[name])
             if len(names) > 1:
-                self._keys.append(label(name[-24:]))
+                self._keys.append(label(name[-28:]))
                 self._keys[-1].setStyleSheet(f"color: {colour}")
                 self.heading.addWidget(self._keys[-1])
 
@@ -111,7 +111,8 @@ def draw_breathing(plot: Plot, waveforms: Mapping[str, Signal], breaths: Events 
         signal = _recent(signal, plot.span_s)
         values = _centred(signal.data[:, 0])
         size = np.percentile(np.abs(values[np.isfinite(values)]), 95) if np.isfinite(values).any() else 0
-        lines[name] = signal.times, np.clip(0.36 * values / (size or 1), -0.55, 0.55) - level
+        key = f"{name}: {signal.channels[0]}" if len(signal.channels) > 1 and name != "waveform" else name
+        lines[key] = signal.times, np.clip(0.36 * values / (size or 1), -0.55, 0.55) - level
     plot.draw(
         lines, _on_curve(breaths, *lines["waveform"]) if "waveform" in lines else None, len(lines) - 0.2
     )

@@ -58,6 +58,15 @@ def read_out(session: Session) -> Readout:
     if "rates" not in session.graph.outputs:
         return Readout("the graph gives no rate", alerts=alerts)
     readout = numbers(trend[-2:], {port: signals[port] for port in session.reads & set(signals)})
+    if (
+        readout.rate is not None
+        and "accel" in session.reads
+        and "ecg" in signals
+        and lost_now(signals["ecg"])
+    ):
+        alerts.append(
+            Alert("Accelerometer only", "Until the ECG is back, the rate rests on it alone.", False)
+        )
     readout.alerts = alerts
     return readout
 

@@ -22,6 +22,7 @@ from respgraph.app import options
 from respgraph.app.commands.monitor import command as monitor
 from respgraph.app.monitor import plots, theme, window
 from respgraph.app.monitor.panel import NO_NUMBER
+from respgraph.app.monitor.readout import read_out
 from respgraph.app.monitor.session import Session
 from respgraph.graph_file import find_graph
 from respgraph.nodes.sources.inputs import read_input
@@ -276,6 +277,16 @@ def test_the_picker_lists_boards_and_outlasts_a_wrong_choice(open_window, board,
     board.wait_for_reader()
     board.send(wire.frames(0, 2))
     until(lambda: one.dashboard.ecg.curves)
+
+
+def test_during_lead_off_it_says_where_the_rate_comes_from(wait_until):
+    graph = options.graph_for("default", "sim:duration_s=null", ["in.lead_off=[[80,9000]]"])
+    session = Session(lambda: graph, speed=100)
+    wait_until(lambda: session.scope.now > 100)
+    readout = wait_until(lambda: (found := read_out(session)).rate and found)
+    session.stop()
+    assert [alert.title for alert in readout.alerts] == ["Lead off", "Accelerometer only"]
+    assert (readout.rate, readout.heart_rate) == (pytest.approx(15, abs=1), None)
 
 
 def test_a_file_plays_at_real_speed_and_leaves_no_number(open_window, until, tmp_path, wire):
