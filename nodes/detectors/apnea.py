@@ -37,7 +37,7 @@ class PauseFinder:
         )
 
     def add(self, time: float, swing: float) -> Pause | None:
-        """The pause that has just ended, if any. A swing of NaN ends it too, and what was usual is forgotten."""
+        """The pause that has just ended, if any. A swing of NaN ends it too, and forgets the usual size."""
         start = self._quiet.start if self._quiet else time - LOOK_S
         if math.isnan(swing) or time - start > LONGEST_S:
             self._usual.clear()

@@ -24,7 +24,7 @@ RELEARN_AFTER_S = 4.0
 
 
 class Peak(NamedTuple):
-    """A peak of the integrated signal: its time, its height there and in the band-passed ECG, and its slope."""
+    """A peak of the integrated signal: its time, its height there and in the filtered ECG, and slope."""
 
     time: float
     heights: tuple[float, float]
@@ -116,33 +116,39 @@ class PanTompkins(Node, type="pan_tompkins"):
 
     Band-pass, derivative, squaring and 150 ms integration; two pairs of adaptive thresholds, search-back at
     166 % of the mean interval, and the slope test for T waves. Departures: the 5-15 Hz filter is a zero-phase
-    Butterworth, for any sampling rate; there is one interval average, so thresholds are not halved for an
-    irregular rhythm; levels are learnt in 1.5 s, and again after 4 s without a beat; marks go to the QRS tip.
+    Butterworth, for any sampling rate; the slope test looks at 10-30 Hz, or tall T waves would pass it; there
+    is one interval average, so thresholds are not halved for an irregular rhythm; levels are learnt in 1.5 s,
+    and again after 4 s without a beat; and marks go to the tip of the QRS.
     """
 
     def start(self, ecg: Signal) -> None:
         check_ecg_rate(ecg.rate)
-        sections = butterworth(ecg.rate, 5.0, min(15.0, 0.45 * ecg.rate), 2)
-        self._band = centred_kernel(zero_phase_kernel(sections, ecg.rate))
+        self._band, self._sharp = (
+            centred_kernel(
+                zero_phase_kernel(butterworth(ecg.rate, low, min(high, 0.45 * ecg.rate), 2), ecg.rate)
+            )
+            for low, high in ((5.0, 15.0), (10.0, 30.0))
+        )
         self._scan = Scanner(integrated_peaks, before_s=1.0, after_s=0.35, step_s=0.25)
         self._windows = BeatWindows(INTEGRATION_S / 2, INTEGRATION_S / 2)
+        self._sharp_windows = BeatWindows(INTEGRATION_S / 2, INTEGRATION_S / 2)
         self._thresholds = Thresholds()
         self._mark = ApexMarker()
 
     def process(self, ecg: Signal) -> Events:
-        band = self._band(ecg)
+        band, sharp = self._band(ecg), self._sharp(ecg)
         peaks, samples = self._windows.add(band, self._scan(band))
-        slopes = np.abs(np.diff(samples[:, :, 0], axis=1))
-        columns = (
-            peaks.times,
-            (slopes**2).mean(axis=1),
+        # The scan lags more than either filter, so both windows give out the same peaks.
+        slopes = np.abs(np.diff(self._sharp_windows.add(sharp, peaks)[1][:, :, 0])).max(axis=1)
+        energies, heights = (
+            (np.diff(samples[:, :, 0]) ** 2).mean(axis=1),
             np.abs(samples[:, :, 0]).max(axis=1),
-            slopes.max(axis=1),
         )
+        columns = peaks.times, energies, heights, slopes
         for time, energy, height, slope in np.column_stack(columns).tolist():
             if math.isfinite(energy):
                 self._thresholds.add(Peak(time, (energy, height), slope))
         beats = self._thresholds.beats_until(
             peaks.progress.now if ecg.progress.final else peaks.progress.until
         )
-        return self._mark(band, Events.of(beats, peaks.progress.delayed(LEARNING_S + 1e-6)))
+        return self._mark(sharp, Events.of(beats, peaks.progress.delayed(LEARNING_S + 1e-6)))

@@ -36,9 +36,9 @@ def vfcdm_qrs(ecg: Array, rate: float) -> Array:
     Each band is demodulated at its centre, then again along its own instantaneous frequency with a narrower
     low-pass (Wang, Siu, Ju and Chon, Ann. Biomed. Eng. 34(2), 2006). The ECG should have no offset.
     """
-    rebuilt = np.zeros(len(ecg))
+    rebuilt, turn = np.zeros(len(ecg)), np.arange(len(ecg), dtype=np.float64) * (2 * np.pi / rate)
     for centre_hz in (hz for hz in CENTRES_HZ if hz + BAND_HZ / 2 < rate / 2):
-        band = _demodulate(ecg + 0j, 2 * np.pi * centre_hz / rate * np.arange(len(ecg)), rate, BAND_HZ / 2)
+        band = _demodulate(ecg.astype(np.complex128), centre_hz * turn, rate, BAND_HZ / 2)
         turns = _low_pass(np.append(0, band[1:] * band[:-1].conj()), rate, 0.0)
         component = _demodulate(band, np.cumsum(np.angle(turns)), rate, 0.4 * BAND_HZ).real
         rebuilt += centre_hz / CENTRES_HZ[0] * component  # P and T waves reach into the lowest band
@@ -63,7 +63,7 @@ def verb_beats(ecg: Array, rate: float) -> Array:
         return np.empty(0)
     # How tall a peak must be depends on where it lies: most beside a taller one, least in a long pause.
     apart, rival = np.diff(at) / rate, swings[at[:-1]] / swings[at[1:]]
-    shadowed = np.append(False, (apart < T_WAVE_S) & (rival > 1.7))
+    shadowed = np.append(False, (apart < T_WAVE_S) & (rival > 1.4))
     shadowed |= np.append((apart < 0.3) & (rival < 1 / 1.7), False)
     clear = (share > 0.35) & ~shadowed
     marks = np.concatenate([[-np.inf], at[clear], [np.inf]])

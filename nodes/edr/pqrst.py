@@ -51,7 +51,7 @@ def ecg_mean(beats: Array, r_peak: Array, rr: Array) -> Array:
 class PqrstWaves(Node, type="pqrst_waves"):
     """Eleven values per beat from the first lead, after Ruangsuwana et al. (2010).
 
-    The envelopes `P`, `Q`, `R`, `S` and `T` are the waves' heights, and `mean` is the ECG's mean over the beat,
+    The envelopes `P`, `Q`, `R`, `S` and `T` are the waves' heights and `mean` is the mean over the beat,
     all in the ECG's unit. The intervals `PP`, `QQ`, `RR`, `SS` and `TT` are in seconds. The ECG must keep its
     baseline. Departures: a QRS that points down is turned over first; a wave's tip is placed between samples;
     and every window is sized by the interval before the beat, so that none waits for the next beat.

@@ -36,7 +36,7 @@ def qrs_slopes(complexes: Array) -> tuple[Array, Array]:
     slopes = []
     for side in (-1, 1):
         flank = complexes[rows, r_peak + side * steps]
-        falls = np.where(steps[:-1] < flank.argmin(axis=1)[:, None], -np.diff(flank, axis=1), -np.inf)
+        falls = np.where(steps <= flank.argmin(axis=1)[:, None], -np.gradient(flank, axis=1), -np.inf)
         steepest = r_peak + side * falls.argmax(axis=1)[:, None]
         slopes.append(complexes[rows, steepest + fit] @ fit / (fit @ fit) * FINE_HZ)
     return slopes[0], slopes[1]
@@ -53,7 +53,7 @@ class SlopeFeature(Node):
     def start(self, ecg: Signal, beats: Events) -> None:
         if not 40 <= ecg.rate <= 10_000:
             raise UserError(
-                f"the ECG is sampled at {ecg.rate:g} Hz; slopes need 40 to 10,000 Hz. Check --fs, or resample."
+                f"the ECG is sampled at {ecg.rate:g} Hz; slopes need 40 to 10,000 Hz. Check --fs."
             )
         self._windows = BeatWindows(WINDOW_REACH_S, WINDOW_REACH_S)
         self._polarities = [Polarity() for _ in ecg.channels]

@@ -24,12 +24,13 @@ def out_of_rhythm(times: Array, tolerance: float = 0.2) -> NDArray[np.bool_]:
     """Whether each beat is premature, follows a premature one, or follows a missed one.
 
     A premature interval is shorter by `tolerance` than both the one before it and the median of the nine
-    before it. Deep breathing moves the interval as far, but not from one beat to the next.
+    before it. Where they often change that much, as in a young, slow heart, it must be by half as much again.
     """
     intervals = np.diff(times, prepend=np.full(RECENT_INTERVALS + 1, np.nan))
     earlier, intervals = sliding_window_view(intervals[:-1], RECENT_INTERVALS), intervals[RECENT_INTERVALS:]
     usual = known_median(earlier)
-    premature = intervals < (1 - tolerance) * np.minimum(usual, earlier[:, -1])
+    margin = np.fmin(np.fmax(3 * known_median(np.abs(np.diff(earlier))) / usual, tolerance), 1.5 * tolerance)
+    premature = intervals < (1 - margin) * np.minimum(usual, earlier[:, -1])
     missed = intervals > MISSED_BEAT * np.maximum(usual, earlier[:, -1])
     return np.asarray(premature | np.append(False, premature[:-1]) | missed)
 

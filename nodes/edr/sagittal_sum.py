@@ -28,7 +28,7 @@ class SagittalSum(Node, type="sagittal_sum"):
             raise UserError(f"axes is '{self.axes}'. Name two different axes, such as y+z.")
 
     def start(self, accel: Signal) -> None:
-        self._names = ALL_SUMS if self.axes == "auto" else (self.axes,)
+        self._names: tuple[str, ...] = ALL_SUMS if self.axes == "auto" else (self.axes,)
         if len(accel.channels) == 2 and "z" not in self.axes:
             self._names = tuple(name for name in self._names if "z" not in name)
         else:

@@ -58,6 +58,7 @@ class AdaptiveCount(Node, type="adaptive_count"):
     overlap_s: float = param(
         10.0, "Seconds that a segment shares with the last; 55 gives a row every 5.", ge=0
     )
+    threshold: float = param(0.5, "Least swing of a breath, as a share of the mean swing.", gt=0, le=2)
     min_contrast: float = param(8.0, "Least power at the dominant frequency, over the median power.", ge=0)
     min_rms: float = param(0.0, "Least RMS of the filtered waveform, in the input's unit.", ge=0)
     example_inputs = {"signal": "accel"}
@@ -125,7 +126,7 @@ class AdaptiveCount(Node, type="adaptive_count"):
             filtered = adaptive_bandpass(samples[first:stop, dominant.channel], rate, max(dominant.hz, 0.1))
             if dominant.contrast <= self.min_contrast or filtered.std() < self.min_rms:
                 continue
-            found = count_swings(filtered, rate, min(MAXIMUM_WINDOW_S, 0.8 / dominant.hz))
+            found = count_swings(filtered, rate, min(MAXIMUM_WINDOW_S, 0.8 / dominant.hz), self.threshold)
             if len(found.peaks) > 1:
                 wave[first:stop], count = filtered, count + found.breaths
                 peaks.append((segment.start + first + found.peaks) / rate)

@@ -7,6 +7,7 @@ from respgraph.nodes.estimators.spectra import (
     RESOLUTION_HZ,
     require_breathing_rate,
     share_near,
+    spectrum_hz,
     welch_shares,
 )
 from respgraph.streams import NO_PEAK, OK, Array
@@ -24,7 +25,7 @@ def rhythm_share(samples: Array, rate: float, rate_bpm: float) -> float:
     """The share of power within 3 per minute of `rate_bpm`, for the channel where that is greatest."""
     size = round(rate / RESOLUTION_HZ)
     spectra = welch_shares(samples, min(len(samples), round(SEGMENT_S * rate)), size)
-    frequencies = np.fft.rfftfreq(size, 1 / rate)
+    frequencies = spectrum_hz(size, rate)
     return max((share_near(frequencies, one, rate_bpm / 60) for one in spectra if one[0] >= 0), default=0.0)
 
 

@@ -17,6 +17,11 @@ MAX_RATE_HZ = 200.0
 NEAR_HZ = 0.05
 
 
+def spectrum_hz(size: int, rate: float) -> Array:
+    """The frequencies of a real FFT of `size` samples."""
+    return np.asarray(np.fft.rfftfreq(size, 1 / rate), dtype=np.float64)
+
+
 def without_trend(rows: Array) -> Array:
     """Each row, along the last axis, less its straight line; zeros if only rounding error is left."""
     ramp = np.arange(rows.shape[-1]) - (rows.shape[-1] - 1) / 2
@@ -33,7 +38,7 @@ def to_shares(power: Array) -> Array:
 def welch_shares(samples: Array, length: int, size: int, hann: bool = False) -> Array:
     """Welch's periodogram `[channel, frequency]` of `samples[sample, channel]`, with unit power.
 
-    Segments of `length` samples overlap by half and are padded to `size`. Each is detrended and scaled to unit
+    Segments of `length` samples overlap by half and are padded to `size`. Each is detrended and given unit
     power. Missing samples count as the segment's mean, but a segment that lacks over a quarter is left out,
     and a channel that loses over half of its segments is NaN.
     """
@@ -102,7 +107,7 @@ class Welch(Node, type="welch"):
         self._windows = Windows(self.window_s, self.step_s)
         self._length = math.floor(self.segment_s * waveform.rate + 1e-6)
         self._size = max(round(waveform.rate / RESOLUTION_HZ), 4 * self._length)
-        frequencies = np.fft.rfftfreq(self._size, 1 / waveform.rate)
+        frequencies = spectrum_hz(self._size, waveform.rate)
         self._frequencies = frequencies[frequencies <= TOP_HZ]
 
     def process(self, waveform: Signal) -> Spectra:

@@ -13,6 +13,7 @@ from respgraph.streams import Array
 
 LOW_HZ, HIGH_HZ, HALF_BAND_HZ = 0.1, 1.0, 0.4
 MAXIMUM_WINDOW_S = 2.0
+LARGE_FALL_SHARE = 0.5  # in steady breathing the mean fall is a little over this share of the large ones
 FLOOR_BAND_HZ = (0.1, 2.0)
 
 
@@ -48,11 +49,14 @@ def adaptive_bandpass(samples: Array, rate: float, dominant_hz: float) -> Array:
     return np.asarray(sosfiltfilt(sections, without_trend(samples), padtype="even", padlen=len(samples) // 2))
 
 
-def count_swings(wave: Array, rate: float, window_s: float = MAXIMUM_WINDOW_S) -> Count:
+def count_swings(
+    wave: Array, rate: float, window_s: float = MAXIMUM_WINDOW_S, threshold: float = 0.5
+) -> Count:
     """Count the breaths in a waveform by the threshold rule of the paper's section 4.
 
     Take the maximum of each window and the minimum between each two; a breath is a minimum that lies below
-    both by over half the mean fall. The part of a breath that is cut off at either end adds a half, or two.
+    both by over `threshold` times the mean fall. Each end adds what it cuts off, to the nearest half breath.
+    A long pause would pull the mean down until the filter's ringing counts, so the large falls set a floor.
     """
     size = max(1, round(window_s * rate))
     maxima = np.array([first + wave[first : first + size].argmax() for first in range(0, len(wave), size)])
@@ -60,7 +64,8 @@ def count_swings(wave: Array, rate: float, window_s: float = MAXIMUM_WINDOW_S) -
         [first + wave[first : last + 1].argmin() for first, last in pairwise(maxima)], dtype=int
     )
     falls, rises = wave[maxima[:-1]] - wave[minima], wave[maxima[1:]] - wave[minima]
-    troughs = minima[np.minimum(falls, rises) > falls.sum() / max(1, len(falls)) / 2]
+    least = threshold * max(falls.mean(), LARGE_FALL_SHARE * np.quantile(falls, 0.9)) if len(falls) else 0.0
+    troughs = minima[np.minimum(falls, rises) > least]
     if len(troughs) < 2:
         return Count(math.nan, troughs[:0])
     cut_off = np.array([troughs[0], len(wave) - troughs[-1]]) / np.median(np.diff(troughs))

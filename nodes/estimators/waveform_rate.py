@@ -13,6 +13,7 @@ from respgraph.nodes.estimators.spectra import (
     local_maxima,
     require_breathing_rate,
     share_near,
+    spectrum_hz,
     without_trend,
 )
 from respgraph.nodes.estimators.trimmed_rate import why_no_estimate
@@ -80,7 +81,7 @@ def autoregressive_rate(samples: Array, rate: float, low_bpm: float, high_bpm: f
     samples = samples[len(samples) % factor :].reshape(-1, factor).mean(axis=1)
     if len(samples) <= 2 * order or not samples.any():
         return NONE
-    frequencies = np.fft.rfftfreq(2048, factor / rate)
+    frequencies = spectrum_hz(2048, rate / factor)
     power = 1 / np.abs(np.fft.rfft(burg(samples, order), 2048)) ** 2
     hz = highest_peak_hz(frequencies, power, low_bpm / 60, high_bpm / 60)
     return (60 * hz, share_near(frequencies, power, hz)) if hz > 0 else NONE

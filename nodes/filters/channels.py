@@ -1,12 +1,19 @@
 """Choosing among a signal's channels, and combining them."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from respgraph import Node, Signal, UserError, param
 from respgraph.errors import suggest
+from respgraph.nodes.detectors.qrs import check_ecg_rate
+from respgraph.nodes.filters.frequency import butterworth
+from respgraph.nodes.filters.streaming import Recursive
 from respgraph.streams import Array
 
 BLOCK_S = 2.0
+NOISY_KURTOSIS = 5.0  # Gaussian noise has 3, and a clean ECG mostly over 8
 
 
 def covariance_shape(block: Array) -> Array:
@@ -23,6 +30,55 @@ def first_component(covariance: Array, previous: Array) -> Array:
     return np.asarray(-weights if weights @ previous < 0 else weights)
 
 
+def kurtosis(block: Array) -> Array:
+    """The kurtosis of each column of `block[sample, channel]`; 0 if it is flat or has a gap."""
+    centred = np.nan_to_num(block - block.mean(axis=0))
+    variance = (centred**2).mean(axis=0)
+    return np.asarray((centred**4).mean(axis=0) / np.where(variance > 1e-18, variance, np.inf) ** 2)
+
+
+class Blocks:
+    """Cuts a stream where its 2 s blocks end, for nodes that treat each block as the last one taught them."""
+
+    def __init__(self, signal: Signal) -> None:
+        self._size = max(2, round(BLOCK_S * signal.rate))
+        self._open = np.empty((0, len(signal.channels)))
+
+    def split(self, data: Array) -> Iterator[tuple[slice, Array | None]]:
+        """Each piece of `data`, with the whole block if the piece completes one."""
+        for first, stop in pairwise(
+            [0, *range(self._size - len(self._open), len(data), self._size), len(data)]
+        ):
+            block = np.concatenate([self._open, data[first:stop]])
+            self._open = block if len(block) < self._size else block[:0].copy()
+            yield slice(first, stop), None if len(block) < self._size else block
+
+
+class CleanestLead(Node, type="cleanest_lead"):
+    """The first of several raw ECG leads, until it turns noisy or flat while another is clean; then that one.
+
+    It keeps a beat detector going when its lead fails. Every 2 s it compares the leads' kurtosis at 3-25 Hz,
+    the most telling feature in Lazaro et al. (IEEE TBME, 2020). One lead passes unchanged.
+    """
+
+    def start(self, ecg: Signal) -> None:
+        check_ecg_rate(ecg.rate)
+        self._filter = Recursive(butterworth(ecg.rate, 3.0, min(25.0, 0.45 * ecg.rate), 2), len(ecg.channels))
+        self._blocks, self._lead = Blocks(ecg), 0
+
+    def process(self, ecg: Signal) -> Signal:
+        if len(ecg.channels) == 1:
+            return ecg
+        chosen = np.empty(len(ecg))
+        for piece, block in self._blocks.split(self._filter(ecg.data)):
+            chosen[piece] = ecg.data[piece, self._lead]
+            if block is not None:
+                scores = kurtosis(block)
+                if scores[self._lead] < min(NOISY_KURTOSIS, scores.max() / 1.5):
+                    self._lead = int(scores.argmax())
+        return ecg.with_data(chosen, ["cleanest"])
+
+
 class PrincipalComponent(Node, type="principal_component"):
     """Adds the first principal component of several leads as the channel `PC1`. One lead passes unchanged.
 
@@ -35,28 +91,19 @@ class PrincipalComponent(Node, type="principal_component"):
 
     def start(self, signal: Signal) -> None:
         leads = len(signal.channels)
-        self._size = max(2, round(BLOCK_S * signal.rate))
-        self._block = np.empty((0, leads))
+        self._blocks = Blocks(signal)
         self._covariance, self._weights = np.zeros((leads, leads)), np.eye(leads)[0]
 
     def process(self, signal: Signal) -> Signal:
         if len(signal.channels) == 1:
             return signal
-        parts = []
-        for piece in np.split(signal.data, range(self._size - len(self._block), len(signal), self._size)):
-            parts.append(piece @ self._weights)
-            self._block = np.concatenate([self._block, piece])
-            if len(self._block) == self._size:
-                self._covariance += (
-                    BLOCK_S / self.memory_s * (covariance_shape(self._block) - self._covariance)
-                )
-                self._weights, self._block = (
-                    first_component(self._covariance, self._weights),
-                    piece[:0].copy(),
-                )
-        return signal.with_data(
-            np.column_stack([signal.data, np.concatenate(parts)]), [*signal.channels, "PC1"]
-        )
+        component = np.empty(len(signal))
+        for piece, block in self._blocks.split(signal.data):
+            component[piece] = signal.data[piece] @ self._weights
+            if block is not None:
+                self._covariance += BLOCK_S / self.memory_s * (covariance_shape(block) - self._covariance)
+                self._weights = first_component(self._covariance, self._weights)
+        return signal.with_data(np.column_stack([signal.data, component]), [*signal.channels, "PC1"])
 
 
 class PickChannel(Node, type="pick_channel"):
