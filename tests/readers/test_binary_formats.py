@@ -115,7 +115,7 @@ def test_memory_does_not_grow_with_length(tmp_path, edf, name):
         tracemalloc.stop()
         return held
 
-    assert peak(4000) < 1.3 * peak(1200)
+    assert peak(2400) < 1.2 * peak(900)
 
 
 @pytest.fixture

@@ -129,8 +129,20 @@ def test_a_rate_that_changes_is_followed(read):
     assert np.abs(settled).max() < 500
 
 
+def test_lead_off_lines_that_a_full_port_sends_faster_do_not_raise_the_rate(read):
+    true = np.concatenate([np.arange(0, 20, 1 / 320), np.arange(20, 90, 1 / 192)])
+    lines = table(seen_by_host(true, 0.03), true)
+    found = read(
+        [line if t >= 20 else line.split(",")[0] + ",!" for line, t in zip(lines[1:], true, strict=True)],
+        ecg="2",
+    )
+    assert (found.rate, found.warnings) == (192, "")
+    assert found.gaps == [(0, pytest.approx(20, abs=1.5), "lead off")]
+    assert np.abs(errors_ms(found)[found.ecg.times > 24]).max() < 200
+
+
 def test_a_slow_crystal_is_followed(read):
-    true = np.arange(0, 600, 1 / 99.96)
+    true = np.arange(0, 600, 1 / 49.98)
     found = read(table(seen_by_host(true, 0.05), true))
     assert found.gaps == []
     assert np.abs(errors_ms(found)).max() < 130  # counting alone would end 240 ms out

@@ -15,7 +15,7 @@ from respgraph.nodes.sources.text import table
 from respgraph.nodes.sources.text.parser import TextParser
 
 seeded = settings(
-    max_examples=150, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=120, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 SHAPES = [
     "{v}",

@@ -69,6 +69,8 @@ class Layout(Protocol):
 def kind_of(cell: str) -> str:
     """`number`, `stamp`, `date`, `missing`, `lead off` or `text`."""
     cell = _signed(cell.strip())
+    if cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdigit():
+        return "number"  # most cells, for a tenth of the time
     if cell.casefold() in _MISSING:
         return "missing"
     if len(cell) > _STAMP_WIDTH:

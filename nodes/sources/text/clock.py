@@ -40,8 +40,11 @@ class Timing:
     """The rate after the first seconds."""
 
 
-def measure(stamps: Floats, from_device: bool) -> Timing | None:
-    """The timing of stamps in seconds, or None if they are too few or too coarse to tell."""
+def measure(stamps: Floats, from_device: bool, lead_off: Flags | None = None) -> Timing | None:
+    """The timing of stamps in seconds, or None if they are too few or too coarse to tell.
+
+    Rows with `lead_off` do not count: a `!` is shorter than a number, so a busy port sends more of them.
+    """
     stamps = stamps - stamps[:1]
     steps = np.diff(stamps)
     # The last row of a bunch has waited least.
@@ -62,6 +65,8 @@ def measure(stamps: Floats, from_device: bool) -> Timing | None:
     countable = (missing * period < 0.25) & (tick < 1.5 * period + grain)
     usable = (missing == 0) | countable
     usable[:-1] &= usable[1:] | (samples[:-1] == 1)  # a pause cuts short the bunch before it
+    if lead_off is not None and (attached := usable & (np.diff(np.cumsum(lead_off)[ends]) == 0)).sum() >= 3:
+        usable = attached
     settled = usable & (stamps[ends[:-1]] >= SETTLING_S)
 
     def rate_over(chosen: Flags) -> float:
@@ -146,10 +151,10 @@ def on_grid(batches: Iterator[Samples], timing: Timing, origin: float) -> Iterat
         held = join([held, batch]) if held else batch
         ready = (len(held.stamps) // counter.block - counter.ahead) * counter.block
         if ready > 0:
-            yield take(held, slice(ready))._replace(stamps=counter.place(held.stamps, ready))
+            yield take(held, slice(ready))._replace(stamps=counter.place(held, ready))
             held = take(held, slice(ready, None))
     if held and len(held.stamps):
-        yield held._replace(stamps=counter.place(held.stamps, len(held.stamps)))
+        yield held._replace(stamps=counter.place(held, len(held.stamps)))
 
 
 class _Counter:
@@ -166,13 +171,16 @@ class _Counter:
         self._recent = np.zeros(self.ahead)
         self._slips = np.zeros(2)
 
-    def place(self, stamps: Floats, count: int) -> Floats:
-        """Positions for the first `count` of `stamps`: whole blocks, unless they are the last."""
+    def place(self, samples: Samples, count: int) -> Floats:
+        """Positions for the first `count` of `samples`: whole blocks, unless they are the last."""
+        stamps = samples.stamps
         rows = np.arange(self._rows, self._rows + len(stamps), dtype=np.float64)
         lateness = (stamps - self._origin) * self._rate - rows
         if self._rows == 0:
             self._start = round(lateness[0])
-            self._baseline = self._envelope = lateness[: self.block * (self.ahead + 1)].min()
+            self._envelope = lateness[: self.block * (self.ahead + 1)].min()
+            # Rows that come too fast at the start had piled up, unless they are the short lead-off lines.
+            self._baseline = lateness[0] if samples.lead_off[0] else self._envelope
         self._rows += count
         lost: Floats | float = self._lost
         if lateness.max() - min(lateness.min(), self._envelope) > self._lost_from:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from respgraph import UserError
-from respgraph.nodes.sources.formats.tracks import MAX_RATE_HZ, Block, Floats, ReadOptions, Recording
+from respgraph.nodes.sources.formats.tracks import MAX_RATE_HZ, Block, ReadOptions, Recording
 from respgraph.nodes.sources.formats.units import SECONDS_PER_UNIT
 from respgraph.nodes.sources.text import clock, stamps
 from respgraph.nodes.sources.text.grid import as_blocks, resample
@@ -38,7 +38,9 @@ def _look_ahead(batches: Batches, enough: Callable[[Samples], bool]) -> tuple[Sa
 def _probe_rows(samples: Samples) -> int:
     """How many rows make the first minute of recording; more than there are, if it has not ended."""
     steps = np.diff(samples.stamps)
-    elapsed = np.cumsum(np.where(steps > 1, 0, steps))  # a pause tells nothing about the rate
+    elapsed = np.cumsum(
+        np.where((steps > 1) | samples.lead_off[1:], 0, steps)
+    )  # these tell nothing of the rate
     reached = np.flatnonzero((elapsed >= clock.PROBE_S) | (np.cumsum(steps >= 1) >= clock.PROBE_S))
     return min(int(reached[0]) + 2 if len(reached) else len(steps) + 2, MAX_PROBE_ROWS)
 
@@ -76,7 +78,8 @@ class Timebase:
         if timing is None or timing.rate > MAX_RATE_HZ:
             return None
         # A clock that wrapped between the main port's first row and this one's would put it hours away.
-        origin = self._origin if shares_rows or abs(probe[0] - self._origin) < _LATEST_START_S else probe[0]
+        wrapped = not shares_rows and abs(probe.stamps[0] - self._origin) > _LATEST_START_S
+        origin = probe.stamps[0] if wrapped else self._origin
         if timing.uneven:
             notes.rate_origin += ", uneven and so resampled"
             notes = Recording("")  # every sample is interpolated, so a count of them would say nothing
@@ -108,22 +111,23 @@ class Timebase:
         else:
             raise UserError(f"the sampling rate is unknown: there is no time column. {_GIVE_RATE}")
 
-    def _in_seconds(self, batches: Batches, first: Samples, notes: Recording) -> tuple[Batches, Floats]:
-        """The rows with unbroken stamps in seconds, and the stamps of the first minute."""
+    def _in_seconds(self, batches: Batches, first: Samples, notes: Recording) -> tuple[Batches, Samples]:
+        """The rows with unbroken stamps in seconds, and those of the first minute."""
         step = stamps.usual_step(first.stamps) or 1.0
         of_day = self._column is not None and self._column.kind == "stamp"
         batches = stamps.without_torn_stamps(stamps.with_stamps(batches), step)
         batches = stamps.in_seconds(batches, self._unit_s, step, of_day, notes)
         head, batches = _look_ahead(batches, lambda head: _probe_rows(head) <= len(head.stamps))
-        return batches, head.stamps[: _probe_rows(head)] if head else np.empty(0)
+        return batches, stamps.take(head, slice(_probe_rows(head))) if head else stamps.take(first, slice(0))
 
-    def _timing_of(self, probe: Floats) -> clock.Timing | None:
+    def _timing_of(self, probe: Samples) -> clock.Timing | None:
         # millis() and micros() count from the start, whereas a host's clock counts from 1970.
-        return clock.measure(probe, from_device=self._unit in ("ms", "us") and bool((probe[:1] < 1e8).all()))
+        from_device = self._unit in ("ms", "us") and bool((probe.stamps[:1] < 1e8).all())
+        return clock.measure(probe.stamps, from_device, probe.lead_off)
 
-    def _measure(self, batches: Batches, probe: Floats) -> Batches:
+    def _measure(self, batches: Batches, probe: Samples) -> Batches:
         """Take the rate from the stamps, or stretch them to agree with the rate that the user gave."""
-        self._origin = float(probe[0]) if len(probe) else 0.0
+        self._origin = float(probe.stamps[0]) if len(probe.stamps) else 0.0
         if not self._unit:
             return batches
         timing, given, recording = self._timing_of(probe), self._options.fs, self._recording
