@@ -15,12 +15,15 @@ from respgraph.app.batch.outcome import Outcome, Task, Value, attempt, died, exp
 log = logging.getLogger("respgraph")
 CONNECT_S = 10
 QUIET_S = 10
+RESTART_S = 300
 _LOOPBACK = "127.0.0.1"
 _LOCAL_CONFIG = {
     # Dask always opens an HTTP port; without routes it serves nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.scheduler.allowed-failures": 0,  # run_on_cluster does the retrying
+    # By default, a worker that is not back 15 s after it died is given up, and the work then waits for ever.
+    "distributed.deploy.lost-worker-timeout": "1000h",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
 }
@@ -93,7 +96,7 @@ def _results(client: Any, pending: dict[Any, int]) -> Iterator[tuple[int, object
     ended: SimpleQueue[Any] = SimpleQueue()
     for future in pending:
         future.add_done_callback(ended.put)
-    warned = False
+    deserted_s = 0
     while pending:
         future = None
         with suppress(Empty):
@@ -102,9 +105,11 @@ def _results(client: Any, pending: dict[Any, int]) -> Iterator[tuple[int, object
             raise OSError("The Dask scheduler has gone or has cancelled the work. Run the command again.")
         if future is not None:
             yield pending.pop(future), _result(future)
-        elif not warned and not client.nthreads():
+        deserted_s = deserted_s + QUIET_S if future is None and not client.nthreads() else 0
+        if client.cluster is None and deserted_s == QUIET_S:
             log.warning("The cluster has no workers. Waiting for one; Ctrl-C stops.")
-            warned = True
+        if client.cluster is not None and deserted_s >= RESTART_S:
+            raise OSError("The worker processes died and do not start again. Try --jobs 1.")
 
 
 def _result(future: Any) -> object:

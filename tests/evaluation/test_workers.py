@@ -10,6 +10,7 @@ import time
 from http.client import HTTPConnection
 from pathlib import Path
 
+import dask.config
 import psutil
 import pytest
 
@@ -33,7 +34,9 @@ def listening():
 def running():
     """A cluster whose workers have another working folder than the commands, and the ports that it opened."""
     before = listening()
-    with cluster.local_client(2) as client:
+    # As on a loaded machine, where a worker takes longer to restart than Dask would wait.
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
+    with impatient, cluster.local_client(2) as client:
         yield client, listening() - before
 
 
@@ -52,6 +55,7 @@ def test_a_killed_worker_costs_no_output(cli, write_record, running):
     inputs = [write_record("stalls.edf", STALL_HZ), write_record("a.edf"), write_record("b.edf")]
     meeting, seen, over = Path("meeting").absolute(), {}, threading.Event()
     meeting.mkdir()
+    client.wait_for_workers(2)
     workers = set(client.run(os.getpid).values())
 
     def kill_the_stalled_worker():
@@ -86,24 +90,23 @@ def test_eval_on_a_cluster_sees_an_edited_plugin(cli, write_record, running):
     assert cli(line).json["graphs"]["steady.json"]["rates"]["pooled"]["mae"] == 10
 
 
-@pytest.mark.parametrize("with_dask", [True, False])
-def test_a_file_that_kills_its_process_fails_alone(cli, write_record, monkeypatch, with_dask):
-    if not with_dask:
-        monkeypatch.setitem(sys.modules, "distributed", None)
+def test_a_file_that_kills_its_dask_worker_fails_alone(cli, write_record, running):
     inputs = [write_record("kills.edf", CRASH_HZ), *(write_record(f"{name}.edf") for name in "abc")]
-    ended = cli(f"{BATCH} --jobs 2", *inputs)
+    ended = cli(f"{BATCH} --scheduler {running[0].scheduler.address}", *inputs)
     assert ended.status == 1 and "error: kills.edf: the process died" in ended.err
-    assert ("Dask is not installed" in ended.err) is not with_dask
     assert sorted(outputs()) == ["a.csv", "b.csv", "c.csv"], ended.err
-    assert ",21.0," in outputs()["a.csv"]
 
 
-def test_eval_without_dask(cli, write_record, monkeypatch):
+def test_without_dask_plain_processes_do_the_work_and_a_crash_fails_alone(cli, write_record, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     write_record("set/a.edf", rates=[15])
-    write_record("set/b.edf", rates=[16, 18])
+    write_record("set/b.edf", rates=[16, 19])
     line = "eval steady.json --data set --plugin probes.py --set rate.bpm=17"
-    assert cli(f"{line} --jobs 2").out == cli(f"{line} --jobs 1").out != ""
+    alone = cli(f"{line} --jobs 1")
+    write_record("set/kills.edf", CRASH_HZ, rates=[15])
+    ended = cli(f"{line} --jobs 2")
+    assert ended.status == 1 and "error: kills (left out): the process died" in ended.err
+    assert "Dask is not installed" in ended.err and ended.out == alone.out != ""
     ended = cli(f"{line} --scheduler tcp://127.0.0.1:1")
     assert ended.status == 2 and "needs the 'dask' extra" in ended.err
 
@@ -132,7 +135,7 @@ def test_an_interrupted_batch_leaves_no_worker_traceback_or_partial_file(cli, wr
         *inputs,
     ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as batch:
-        while not (stalled := list(Path("meeting").iterdir())):
+        while not ((stalled := list(Path("meeting").iterdir())) and outputs()):
             assert batch.poll() is None, batch.stderr.read()
             time.sleep(0.05)
         # A terminal sends Ctrl-C to the workers too; `kill` reaches only the command.
@@ -140,4 +143,5 @@ def test_an_interrupted_batch_leaves_no_worker_traceback_or_partial_file(cli, wr
         messages = batch.communicate(timeout=200)[1]
     assert batch.returncode == 130 and "Traceback" not in messages
     assert not psutil.pid_exists(int(stalled[0].name))
-    assert "stalls.csv" not in outputs() and not list(Path("rates").rglob("*.partial"))
+    assert list(outputs()) == ["a.csv"] and ",21.0," in outputs()["a.csv"]
+    assert not list(Path("rates").rglob("*.partial"))
