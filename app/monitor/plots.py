@@ -46,11 +46,12 @@ class Plot(Card):
         self.view.getAxis("bottom").setStyle(hideOverlappingLabels=False)
         self.view.getPlotItem().layout.setContentsMargins(0, 4, 12, 0)
         self.set_span(span_s)
+        self.draw({})
 
     def set_span(self, span_s: float) -> None:
         self.span_s = span_s
         step, unit, size = (
-            (2, "s", 1) if span_s <= 20 else (10, "s", 1) if span_s <= 120 else (120, "min", 60)
+            (2, "s", 1) if span_s <= 20 else (20, "s", 1) if span_s <= 120 else (240, "min", 60)
         )
         ticks = [(-t, f"-{t // size} {unit}" if t else "now") for t in range(0, int(span_s), step)]
         self.view.getAxis("bottom").setTicks([ticks])
@@ -86,7 +87,10 @@ class Plot(Card):
 
     def _fit(self, values: Array, least_range: float) -> None:
         """The scale changes only when the values leave it or shrink well inside it, so it does not jitter."""
-        if not len(values := values[np.abs(values) < 1e30]):
+        values, axis = values[np.abs(values) < 1e30], self.view.getAxis("left")
+        if axis.style["showValues"] != bool(len(values)):
+            axis.setStyle(showValues=bool(len(values)))
+        if not len(values):
             return
         low, high = float(values.min()), float(values.max())
         size = max(high - low, least_range) or abs(high) or 1.0

@@ -67,7 +67,7 @@ def read_out(session: Session) -> Readout:
         alerts.append(
             Alert("Accelerometer only", "Until the ECG is back, the rate rests on it alone.", False)
         )
-    readout.alerts = alerts
+    readout.alerts = sorted(alerts, key=lambda alert: not alert.severe)
     return readout
 
 

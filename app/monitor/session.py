@@ -132,7 +132,8 @@ class Session:
             name for spec in graph.nodes if spec.streams for names in spec.inputs.values() for name in names
         }
         self.reads = {port for port in raw if f"{graph.nodes[0].name}.{port}" in wired}
-        self.waveforms = breathing_waveforms(graph, streams)
+        named = {name: stream for name, stream in graph.outputs.items() if name == "waveform"}
+        self.waveforms = named | breathing_waveforms(graph, streams)
         self.graph, self._scheduler, self.running = graph, scheduler, True
 
     def _drop_graph(self) -> None:

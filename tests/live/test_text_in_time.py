@@ -115,6 +115,19 @@ def test_after_a_reset_samples_keep_their_time(wire, form, away_s):
     assert health.gaps == 1
 
 
+@pytest.mark.parametrize("form", [STAMPED, COUNTED])
+def test_a_stamp_that_was_fused_at_a_loss_is_not_believed(wire, form):
+    pieces = [*paced(wire, 0, 4, form), (4.4, b"77" + wire.lines(4.2, 4.4, form)), *paced(wire, 4.4, 5, form)]
+    signals, health = decode(pieces, STATED)
+    assert_array_equal(signals["ecg"].data[1051:, 0], wire.counts[1051:1250])
+    assert health.resets == 0
+
+
+def test_losses_while_the_rate_is_being_measured_keep_their_length(wire):
+    pieces = [*paced(wire, 0, 2), *quiet(2, 3), *paced(wire, 3, 3.6), *quiet(3.6, 6), *paced(wire, 6, 12)]
+    assert_array_equal(decode(pieces)[0]["ecg"].data[1500:, 0], wire.counts[1500:3000])
+
+
 def test_a_delay_is_no_gap(wire):
     pieces = [*paced(wire, 0, 6), *quiet(6, 8), (8.2, wire.lines(6, 7)), (8.4, wire.lines(7, 8.4))]
     assert_array_equal(decode(pieces)[0]["ecg"].data[:, 0], wire.counts[:2100])
@@ -172,6 +185,11 @@ def test_a_torn_first_line_is_left_out_but_a_header_is_not(wire):
     assert_array_equal(signals["ecg"].data[:, 0], wire.counts[:750])
     signals, _ = decode([(3, b"pot,ecg\n" + wire.lines(0, 3, "{a[0]:.3f},{ecg}\n"))], STATED)
     assert signals["ecg"].channels == ("ecg",)
+
+
+def test_noise_before_the_first_lines_is_not_taken_for_a_header(wire):
+    noise = [(0.2, b"\xf8\x80\n" * 9 + b"x\n"), (0.4, b"\xfe\x00\n" + wire.lines(0, 3))]
+    assert_array_equal(decode(noise, STATED)[0]["ecg"].data[:, 0], wire.counts[:750])
 
 
 def test_a_sketch_too_slow_for_an_ecg_is_refused():

@@ -74,8 +74,8 @@ class TextStream:
     def _parse(self, data: bytes) -> dict[str, Samples]:
         parts = []
         found = self._lines.feed(data)
-        if not self.parser.plan:
-            found = _after_noise(found)
+        if not self.parser.plan and (noise := _opening_noise(found)):
+            found, self.parser = found[noise:], TextParser(self._options, live=True)
         for sound, lines in groupby(found, key=bool):
             whole = [line or b"" for line in lines]
             if not sound:
@@ -124,7 +124,7 @@ class TextStream:
         while self._probe:
             piece = self._probe.popleft()
             if piece.arrived_s - self._placed_s > PAUSE_S or piece.after_loss:
-                self._flush(release=False)
+                self._flush()
             self._time(piece)
 
     def _time(self, piece: _Piece) -> None:
@@ -171,13 +171,11 @@ class TextStream:
             rate = self._timeline.lanes["ecg"].rate
             self._shift_s += round(seconds * rate) / rate
 
-    def _flush(self, release: bool = True) -> None:
+    def _flush(self) -> None:
         """Place all that waits for what comes next, since nothing may."""
-        if release:
-            self._release()
-        if not self._late:
-            for track in self._tracks:
-                self._put(track, track.stamps.flush())
+        self._release()
+        for track in self._tracks:
+            self._put(track, track.stamps.flush())
 
     def _place(self, piece: _Piece) -> None:
         for track in reversed(self._tracks):  # the ECG last, as it resets the cause of gaps
@@ -190,9 +188,9 @@ class TextStream:
         track.place(rows._replace(stamps=rows.stamps + self._shift_s), self._timeline, self._health)
 
 
-def _after_noise(lines: list[bytes | None]) -> list[bytes | None]:
-    """Without the opening stretch in which damaged lines abound: its sound ones are sound by chance."""
+def _opening_noise(lines: list[bytes | None]) -> int:
+    """For how many lines damage abounds. The sound ones among them, and before, are sound by chance."""
     if None not in lines:
-        return lines
+        return 0
     surplus = np.cumsum([5 if line is None else -1 for line in lines])
-    return lines[surplus.argmax() + 1 :] if surplus.max() > 0 else lines
+    return int(surplus.argmax()) + 1 if surplus.max() > 0 else 0

@@ -46,9 +46,7 @@ class Stamps:
         values = join(list(without_impossible(iter([rows]), self._usual, Recording("")))).values
         steps = np.diff(rows.stamps)
         odd = (steps < 0) | (steps > _TORN_STEPS * self._step)
-        # Stamps on both sides agree with each other, but not with this one. The last has no side to ask.
-        across = np.append(rows.stamps[2:] - rows.stamps[:-2], 0)
-        torn = odd & np.append(odd[1:], True) & (across >= 0) & (across <= _TORN_STEPS * self._step)
+        torn = odd & np.append(odd[1:], True)  # neither neighbour bears it out
         rows = take(take(rows._replace(values=values), slice(count)), np.append(True, ~torn)[:count])
         self._before = take(rows, slice(-1, None))
         steps = np.diff(rows.stamps)
