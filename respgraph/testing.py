@@ -27,7 +27,10 @@ Inputs = Mapping[str, Chunk | list[Chunk]]
 
 @cache
 def example_streams(length_s: float = LENGTH_S, gaps: bool = False) -> dict[str, Any]:
-    """Simulated streams by name: ecg, accel, resp, beats, features, waveform, breaths, spectra and rates."""
+    """Simulated streams by name: ecg, accel, resp, beats, features, waveform, breaths, spectra and rates.
+
+    The others are the inner streams of the default graph.
+    """
     only_source = {"version": 1, "nodes": {"in": {"type": "source"}}}
     outputs = {"outputs": {port: f"in.{port}" for port in ("ecg", "accel", "resp")}}
     raw = collect(load_graph(only_source | outputs, source=("sim", {"duration_s": length_s, "leads": 3})))

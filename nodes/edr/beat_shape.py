@@ -49,7 +49,7 @@ def _kernels(rate: float) -> tuple[Array, Array]:
     baseline = mean(-0.13, -0.05, 0.04)
     around = (baseline + mean(0.05, 0.13, 0.04)) / 2
     levels = [mean(-0.075, 0.075, 0.04) - around, mean(0.13, 0.34, 0.07) - around, baseline]
-    return np.column_stack([value - around[:, None], slope, *levels]), 1.0 * (np.abs(times) > 0.07)
+    return np.column_stack([value - around[:, None], slope, *levels]), (np.abs(times) > 0.07).astype(float)
 
 
 def _highest(curves: Array) -> Array:

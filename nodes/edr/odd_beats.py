@@ -13,7 +13,7 @@ _BASELINE, _INTERVAL = MEASURES.index("baseline"), MEASURES.index("interval")
 
 
 def without_odd_beats(values: Array) -> Array:
-    """`values[beat, MEASURES]` with odd beats as NaN and stray values pulled in, less the first COMPARED rows.
+    """`values[beat, MEASURES]` with odd beats as NaN and strays pulled in, less the first COMPARED rows.
 
     Each beat is judged against the COMPARED beats that end with it. Rows before the first beat are NaN.
     """

@@ -20,7 +20,7 @@ def movement_g(tilt: Array) -> float:
     if len(tilt) < 2:
         return 0.0
     gravity = max(float(np.linalg.norm(tilt.mean(axis=0))), 1.0)
-    return float(np.linalg.norm(np.diff(tilt, axis=0))) / len(tilt) ** 0.5 / gravity
+    return float(np.linalg.norm(np.diff(tilt, axis=0)) / len(tilt) ** 0.5 / gravity)
 
 
 def explain(status: str, gaps: GapLog, end: float, moving: bool) -> str:

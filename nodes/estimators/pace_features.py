@@ -86,7 +86,7 @@ def make_unitless(steps: Floats, windows: Array) -> Array:
     known = np.isfinite(sparse)
     means = np.where(known, sparse, 0).sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
     scale = np.ones(means.shape, np.float32)
-    scale[:, [BASELINE, WANDER]] = np.exp(-means[:, AMPLITUDE, None]) * known[:, AMPLITUDE].any(-1)[:, None]
+    scale[:, [BASELINE, WANDER]] = np.exp(-means[:, AMPLITUDE, None]) * known[:, [AMPLITUDE]].any(axis=-1)
     scale[:, TILT] = 1 / np.maximum(np.linalg.norm(means[:, TILT], axis=1, keepdims=True), 1)
     steps *= scale[..., None]
     np.clip(steps, -10, 10, out=steps)
@@ -100,7 +100,7 @@ def _dot(one: Floats, other: Floats) -> Floats:
 
 
 def _advance(now: Floats, before: Floats) -> NDArray[np.complex64]:
-    """How far the phase has moved in a step, beyond what each pace predicts: a steady rhythm gives angle 0."""
+    """How far the phase has moved in a step, beyond what each pace predicts: a steady one gives angle 0."""
     n = len(PACES)
     across = np.einsum("rcf,rcf->rf", now[..., :n], before[..., n:])
     across -= np.einsum("rcf,rcf->rf", now[..., n:], before[..., :n])
@@ -132,7 +132,7 @@ class FeatureMaker:
         powers = np.concatenate([powers, stride[:, None]], axis=1)
         advances *= 1.5 / (np.abs(advances) + np.float32(0.7))
         # Beats sample the breathing, so paces mirror around half the heart rate.
-        per_beat = np.where(known[:, INTERVAL].any(axis=1)[:, None], _PACES / heart_bpm, np.float32(0))
+        per_beat = np.where(known[:, [INTERVAL]].any(axis=-1), _PACES / heart_bpm, np.float32(0))
         marks = [
             2 * np.minimum(per_beat, 1.2),
             1 / (1 + ((per_beat - 1) / 0.06) ** 2),
@@ -176,7 +176,7 @@ class FeatureMaker:
         return np.concatenate(powers, axis=1), np.concatenate([advances, 3 * steady], axis=1)
 
     def _whitened(self, name: str, spectra: Floats, ridge: float) -> Floats:
-        """Spectra weighted so that noise which the traces share cancels, whatever the sensor's orientation."""
+        """Spectra weighted so that noise which the traces share cancels, in any orientation."""
         count = spectra.shape[1]
         covariance = self._average(name, spectra @ spectra.transpose(0, 2, 1).copy(), 4) / len(PACES)
         inverse = np.linalg.inv(covariance + ridge * np.eye(count)) / count
@@ -195,7 +195,7 @@ class FeatureMaker:
 
 
 def _recent_changes(steps: Floats, motion: Floats) -> list[Floats]:
-    """How lively each of the last three stretches of 3 s is against the window, and how much the body moves."""
+    """How lively each of the last three stretches of 3 s is against the window, and the motion."""
     blocks = steps.reshape(*steps.shape[:2], 8, -1)
     energy = np.einsum("rcbs,rcbs->rcb", blocks, blocks)
     moved = (motion**2).reshape(len(motion), 8, -1).sum(axis=-1)

@@ -31,7 +31,7 @@ class PaceTracker:
         odds, self._memory = score_paces(self._weights, self._features(windows), self._memory)
         pace = np.exp(np.clip(odds, -60, 60)).astype(np.float64, order="C")
         pace /= pace.sum(axis=-1, keepdims=True)
-        known = np.isfinite(windows[:, [AMPLITUDE, -1], -HOP:]).any(axis=1)
+        known = np.isfinite(windows[:, AMPLITUDE, -HOP:]) | np.isfinite(windows[:, -1, -HOP:])
         timeline = np.append(self._seen, known.mean(axis=1) > 0.4)
         self._seen = timeline[1 - SLOTS :].copy()
         seen = timeline[np.arange(len(windows))[:, None] + np.arange(SLOTS)]
@@ -46,6 +46,12 @@ def quality_of(evidence: Array, weights: Weights) -> Array:
     )
 
 
+def latch(on: NDArray[np.bool_], off: NDArray[np.bool_], before: bool) -> NDArray[np.bool_]:
+    """True from each `on` until the next `off`."""
+    decided = np.maximum.accumulate(np.where(on | off, np.arange(1, len(on) + 1), 0))
+    return np.asarray(np.append(before, on)[decided])
+
+
 class Paced(NamedTuple):
     rates: Rates
     pace: Spectra
@@ -58,6 +64,7 @@ class PaceNetwork(Node, type="pace_network"):
     holds those chances, with no breathing at 0 Hz. The quality is the chance of being within 2 breaths/min.
     """
 
+    start_quality: float = param(0.7, "Quality that a rate needs after a row without one.", ge=0, le=1)
     min_quality: float = param(0.35, "Rows of lower quality give no rate.", ge=0, le=1)
     model: str = param("", "A file from `respgraph train default`, in place of the shipped model.")
 
@@ -65,6 +72,7 @@ class PaceNetwork(Node, type="pace_network"):
         self._weights = load_model(self.model)
         self._windows, self._steps = TraceWindows(traces, WINDOW), Steps(STEP_S)
         self._tracker = PaceTracker(self._weights)
+        self._giving = False
         self._no_rates = Rates.of((), (), (), NO_PEAK, Progress())
         self._no_pace = np.empty((0, SLOTS, len(_HERTZ)))
 
@@ -79,9 +87,12 @@ class PaceNetwork(Node, type="pace_network"):
         pace, seen, status = (np.concatenate(parts) for parts in zip(*batches, strict=True))
         rate, evidence = read_rate(pace, seen)
         quality = quality_of(evidence, self._weights)
-        status = np.where(
-            (status == OK) & ~(np.isfinite(rate) & (quality >= self.min_quality)), NO_PEAK, status
+        quality[(status != OK) | np.isnan(rate)] = -1
+        given = latch(
+            quality >= max(self.start_quality, self.min_quality), quality < self.min_quality, self._giving
         )
+        self._giving = bool(given[-1])
+        status = np.where((status == OK) & ~given, NO_PEAK, status)
         rate[status != OK] = np.nan
         pace[status != OK] = np.nan
         rates = Rates.of(times, rate, quality, status, progress)

@@ -9,6 +9,7 @@ from respgraph.nodes.fusion.traces import HOP, INTERVAL, MUSCLE, RATE_HZ, STEP_S
 from respgraph.streams import OK, Array, samples_before
 
 _LENGTH, _FADE, _MARGIN = 150, 10, 5  # samples
+_INTERVAL_DELAY = 3  # an interval is stamped at its end, so it trails the other traces
 _KEPT = slice(_LENGTH - _MARGIN - _FADE - HOP, _LENGTH - _MARGIN)
 _FADE_IN = np.linspace(0, 1, _FADE + 2)[1:-1]
 _ORDERS = np.arange(1, 71)
@@ -28,6 +29,7 @@ def fuse(windows: Array, chances: Array) -> tuple[Array, Array]:
     steps, _ = steps_between(windows)
     make_unitless(steps, windows)
     soften_jolts(steps)
+    steps[:, INTERVAL, :-_INTERVAL_DELAY] = steps[:, INTERVAL, _INTERVAL_DELAY:]
     spectra: Floats = steps @ _FROM_STEPS
     total = np.einsum("rcf,rcf->rc", spectra, spectra) + np.float32(0.02)
     gain = (chances[:, None] @ _NEAR) ** 0.5
@@ -99,4 +101,4 @@ class BreathWaveform(Node, type="breath_waveform"):
         waves, tails = waves[:, :HOP] * turned[1:], tails * turned
         head, self._tail = waves[:, :_FADE], tails[-1].copy()
         waves[:, :_FADE] = np.where(np.isnan(tails[:-1]), head, tails[:-1] + _FADE_IN * (head - tails[:-1]))
-        return waves.ravel()
+        return np.asarray(waves.ravel())

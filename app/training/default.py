@@ -1,0 +1,152 @@
+"""`respgraph train default`: rebuilds the pace network of the default graph."""
+
+import json
+import logging
+import os
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from respgraph import UserError
+from respgraph.app.training.pace_examples import (
+    Case,
+    Example,
+    Record,
+    example_of,
+    made_up_case,
+    read_noises,
+    read_record,
+    recorded_twins,
+)
+from respgraph.app.training.pace_fit import calibrated, fit, judged_rows, random_weights
+from respgraph.nodes.estimators.pace_model import MODEL_PATH, Weights, model_text
+from respgraph.streams import Array
+
+log = logging.getLogger("respgraph")
+
+FOLDS = 3
+PEOPLE, STRETCHES_PER_RECORD = 3700, 45
+FIRST_STEPS, SECOND_STEPS = 5000, 1500
+INDEX_VERSION = 1
+
+
+def assign_folds(marks: Sequence[Path], one_subject: Sequence[str]) -> list[int]:
+    """A fold for each record. Neighbours stay together, as data sets number a person's records in a row."""
+    folders = [path.parent for path in marks]
+    single = sorted({folder for folder in folders if folder.name in one_subject})
+    return [
+        single.index(folder) % FOLDS
+        if folder in single
+        else folders[:index].count(folder) * FOLDS // folders.count(folder)
+        for index, folder in enumerate(folders)
+    ]
+
+
+def _scaled(count: int, effort: float) -> int:
+    return max(2, round(effort * count))
+
+
+def learn_basics(noises: Sequence[Array], effort: float) -> tuple[Weights, list[Example]]:
+    """A network fitted to simulated people alone, and their examples."""
+    rng = np.random.default_rng(0)
+    people = [example_of(made_up_case(rng, noises)) for _ in range(_scaled(PEOPLE, effort))]
+
+    def draw() -> list[Example]:
+        return [people[index] for index in rng.integers(len(people), size=4)]
+
+    return fit(random_weights(rng), draw, _scaled(FIRST_STEPS, effort), 5e-3), people
+
+
+def learn_from_records(
+    basics: Weights,
+    people: Sequence[Example],
+    records: Sequence[Record],
+    noises: Sequence[Array],
+    effort: float,
+) -> tuple[Weights, dict[int, Weights]]:
+    """The model fitted on everyone, and for each fold one that never saw its records."""
+    rng = np.random.default_rng(1)
+    strangers = [made_up_case(rng, noises) for _ in range(_scaled(PEOPLE // 20, effort))]
+    hard = [example_of(made_up_case(rng, noises, hard=True)) for _ in range(_scaled(PEOPLE // 4, effort))]
+    stretches = [
+        (record.fold, recorded_twins(rng, record))
+        for record in records
+        for _ in range(_scaled(min(len(record.versions[0]) // 60, STRETCHES_PER_RECORD), effort))
+    ]
+
+    def fitted(without: int | None) -> Weights:
+        log.info("Fitting to %s", "all recordings" if without is None else f"all but fold {without + 1}")
+        recorded = [twins for fold, twins in stretches if fold != without]
+
+        def draw() -> list[Example]:
+            pools = (people, hard if rng.random() < 0.6 else people)
+            made_up = [pool[int(rng.integers(len(pool)))] for pool in pools]
+            return made_up + recorded[rng.integers(len(recorded))]
+
+        return fit(basics, draw, _scaled(SECOND_STEPS, effort), 2.5e-3, twins=True)
+
+    everyone = fitted(None)
+    networks = {fold: fitted(fold) for fold in sorted({record.fold for record in records})}
+    unseen = {
+        fold: judged_rows(
+            network,
+            [Case(t, r.breaths, False) for r in records if r.fold == fold for t in r.versions[:3]],
+        )
+        for fold, network in networks.items()
+    }
+
+    def with_quality(network: Weights, without: int | None) -> Weights:
+        rows = [rows for fold, rows in unseen.items() if fold != without]
+        return calibrated(network, np.vstack([judged_rows(network, strangers), *rows]))
+
+    return with_quality(everyone, None), {fold: with_quality(one, fold) for fold, one in networks.items()}
+
+
+def _write_left_out(folder: Path, models: dict[int, Weights], records: Sequence[Record]) -> None:
+    for fold, weights in models.items():
+        (folder / f"fold{fold + 1}.json").write_text(model_text(weights), encoding="utf-8")
+    index = {"version": INDEX_VERSION, "models": {r.name: f"fold{r.fold + 1}.json" for r in records}}
+    (folder / "index.json").write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
+
+
+def command(
+    data: Annotated[
+        Path, typer.Option(help="Folder of data sets: SET/NAME.edf with NAME.breaths.csv, and nstdb/.")
+    ],
+    out: Annotated[Path, typer.Option(help="Where to write.", show_default="the shipped model")] = MODEL_PATH,
+    left_out: Annotated[
+        Path | None, typer.Option(help="Folder for the models that each left some people out, for scoring.")
+    ] = None,
+    one_subject: Annotated[
+        str, typer.Option(help="Sets whose records all come from one person, separated by commas.")
+    ] = "esp32,hexoskin",
+    effort: Annotated[float, typer.Option(min=0.001, max=4, help="Scales the examples and steps.")] = 1.0,
+) -> None:
+    """Rebuild the default graph's breathing model (about 20 minutes and 3 GB)."""
+    if not all(map(find_spec, ("jax", "optax", "sklearn"))):
+        raise UserError("Training needs JAX, Optax and scikit-learn. Run: pip install 'respgraph[train]'")
+    if out.is_dir() or not os.access(out.parent, os.W_OK):
+        raise UserError(f"{out}: cannot write there. Give --out a file in a folder that you can write to.")
+    marks = sorted(data.glob("*/*.breaths.csv"))
+    folds = assign_folds(marks, one_subject.split(","))
+    if len(set(folds)) < 2:
+        raise UserError(
+            f"{data}: it needs recordings of two or more people, as SET/NAME.edf with SET/NAME.breaths.csv."
+        )
+    noises, rng = read_noises(data / "nstdb"), np.random.default_rng(0)
+    records = [read_record(rng, path, fold, noises) for path, fold in zip(marks, folds, strict=True)]
+    if left_out:
+        try:
+            left_out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise UserError(f"{left_out}: {error.strerror}. Give --left-out another folder.") from None
+    log.info("Fitting to simulated people")
+    everyone, models = learn_from_records(*learn_basics(noises, effort), records, noises, effort)
+    out.write_text(model_text(everyone), encoding="utf-8")
+    if left_out:
+        _write_left_out(left_out, models, records)
+    typer.echo(f"Fitted on {len(records)} records. Wrote {out}")
