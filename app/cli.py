@@ -12,6 +12,7 @@ import typer
 
 from respgraph import NodeError, UserError, __version__
 from respgraph.app import commands
+from respgraph.app.tuning import tune_process
 
 EXTRAS = {
     "PySide6": "monitor",
@@ -82,6 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
     log = logging.getLogger("respgraph")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
+    tune_process()
     try:
         application = command_group(commands, _global_options.__doc__ or "", only="".join(arguments[:1]))
         application.callback()(_global_options)
