@@ -57,6 +57,12 @@ def test_an_accelerometer_alone_is_a_recording(command, saved):
     assert said["length"] == "80 s (1000 samples)"
 
 
+def test_a_rate_of_zero_is_refused(command, saved, counts):
+    for flags in (["--fs", 0], ["--set", "in.fs=0"]):
+        result = command("info", saved(counts(10)), *flags)
+        assert (result.status, "fs" in result.err) == (2, True)
+
+
 def test_a_low_rate_is_warned_of(read, counts):
     assert re.search("50 Hz is a low rate.*baud", read(counts(20, 50), fs=50).warnings)
 

@@ -73,6 +73,11 @@ WITH_A_CLOCK = {
     "remarks with commas": ("t,ecg,note", lambda t, v: f"{t},{v}," + '"sat, coughed"' * (t % 9000 == 8)),
     "volts beside counts": ("millis,ADC,Voltage", lambda t, v: f"{t},{v},{v * 5 / 1023:.3f}"),
     "a name that is a unit": ("Name,Ada\nmillis,A0", lambda t, v: f"{t},{v}"),
+    "a flag called lead": ("t_ms,adc,lead", lambda t, v: f"{t},{v},1"),
+    "an index called i": ("i,t,v", lambda t, v: f"{t // 4},{t},{v}"),
+    "a plot's axes": ("x,y", lambda t, v: f"{t / 1000},{v}"),
+    "a semicolon at the end": ("", lambda t, v: f"{t},{v};"),
+    "a labelled remark": ("", lambda t, v: f"{t},{v},BPM:72"),
     "heart rate beside": ("millis,value,BPM,LO+,LO-", lambda t, v: f"{t},{v},{70 + t // 3000},0,0"),
     "colons": ("", lambda t, v: f"{t / 1000}:{v}"),
     "bars": ("t | ecg", lambda t, v: f"{t} | {v}"),
@@ -93,7 +98,8 @@ WITHOUT_A_CLOCK = {
     "savetxt": ("", "{v:.18e}"),
     "trailing comma": ("", "{v},"),
     "bytes as Python prints them": ("", "b'{v}\\r\\n'"),
-    "word before": ("", "ECG {v}"),
+    "words before": ("", "PPG {byte} ECG {v}"),
+    "a date as one number": ("time,ecg", "2023011319{i:04},{v}"),
     "plotter": ("", "Min:0 Max:1023 Signal:{v}"),
     "plotter with guide lines": ("", "0 1023 {v}"),
     "plotter with a header": ("Red ECG", "{byte} {v}"),
@@ -235,6 +241,18 @@ def test_several_unnamed_columns_ask_which(read, counts):
 def test_another_signal_is_not_taken_for_the_ecg(read, counts, name):
     with pytest.raises(UserError, match="no channel looks like an ECG"):
         read([f"time,{name}", *(f"{4 * i},{v}" for i, v in enumerate(counts(10)))])
+
+
+@pytest.mark.parametrize("line", ["PPG:{v}", "PPG: {v}", "PPG {v}", "{i} PPG: {v}", "{i}"])
+def test_nor_is_a_labelled_one_or_a_counter(read, counts, line):
+    with pytest.raises(UserError, match="--ecg"):
+        read((line.format(i=i, v=v) for i, v in enumerate(counts(10))), fs=250)
+
+
+def test_a_lead_that_starts_flat_does_not_come_first(read, counts):
+    assert (
+        read(["ecg_filtered,ecg_raw", *(f"0,{v}" for v in counts(10))], fs=250).ecg.channels[0] == "ecg_raw"
+    )
 
 
 def test_lead_two_comes_first_unless_leads_are_named(read, counts):

@@ -9,7 +9,7 @@ from respgraph import UserError
 from respgraph.nodes.sources.formats.tracks import MAX_CHANNELS, ReadOptions
 
 _ECG_WORD = re.compile(r"ecg|ekg|electrocardio|elektrokardio|ad8232|экг|心电|心電|심전도")
-_LEAD = re.compile(r"(lead ?)?(i{1,3}|av[rlf]|v ?\d?r?|ml ?i{1,3}|mcl ?\d?|c[mcs] ?\d)|lead ?\d*")
+_LEAD = re.compile(r"(lead ?)?(i{1,3}|av[rlf]|v ?\d?r?|ml ?i{1,3}|mcl ?\d?|c[mcs] ?\d)|lead ?\d+")
 _LEAD_II = re.compile(r"((ecg|ekg|lead) )*ii")
 _ACCEL = re.compile(r"\bacc|\badxl|\bg ?sensor|beschleunigung|^a ?[xyz]\b|^[xyz]( axis| raw| g)?$")
 _AXIS = re.compile(r"(?:\b|acc[a-z]*?|^a)([xyz])(?:\b|acc)")
@@ -23,7 +23,8 @@ _OTHER = re.compile(
     r"|g[xyz]|m[xyz]|mag|magnet\w*|roll|pitch|yaw|batt\w*|pressure|humidity|flow|co|light|pulse|rssi)\b"
 )
 _TIME = re.compile(
-    r"time|zeit|tiempo|temps\b|tempo\b|tijd|czas|waktu|время|时间|時間|\b(millis\w*|micros\w*|elapsed|epoch|clock"
+    r"(?<!real)(?<!real )time|zeit|tiempo|temps\b|tempo\b|tijd|czas|waktu|время|时间|時間"
+    r"|\b(millis\w*|micros\w*|elapsed|epoch|clock"
     r"|stamp|date|seconds?|secs?|ticks?)\b|^(t|ts)\b|^(s|ms|us|μs)$"
 )
 _INDEX = re.compile(r"\b(index|idx|counter|seq|nseq|sequence|row|frame|sample (no|nr|num|number|id))\b")
@@ -124,6 +125,10 @@ def choose_channels(
         for channel in channels:
             roles[channel] = "other"
     accel = named.get("accel", _find_accel(names, roles))
+    if not accel:  # then a plot's axes, more likely
+        roles = [
+            "unknown" if role == "accel" and len(names[i]) == 1 else role for i, role in enumerate(roles)
+        ]
     accel_alone = accel and (named.get("ecg") == () or not {"ecg", "unknown"} & set(roles))
     return Choice(
         ecg=named.get("ecg") or (() if accel_alone else _find_ecg(names, roles, hints)),

@@ -70,7 +70,8 @@ def make_plan(layout: Layout, values: Floats, options: ReadOptions) -> Plan:
     if layout.sparse and time is not None and len(readings[time]) < 0.5 * len(readings[first]):
         time = time if options.time else None
     if "ecg" in ports:
-        ports["ecg"] = tuple(i for i in ports["ecg"] if _like(first, i, columns, readings))
+        leads = [i for i in ports["ecg"] if _like(first, i, columns, readings)]
+        ports["ecg"] = tuple(leads if options.ecg else sorted(leads, key=lambda i: i in level or i in flags))
     return Plan(
         ports=ports,
         own_rate=frozenset(ports if layout.sparse else _partly_filled(ports, values, time is not None)),
@@ -126,7 +127,8 @@ def _is_clock(column: Column, cells: Floats, leftmost: bool) -> bool:
     role = role_of(column.name)
     if column.kind == "stamp" or role in ("time", "index"):
         return column.kind == "stamp" or _rises(cells) or _counts_samples(column, cells)
-    if role != "unknown" or len(cells) < 3:
+    # `i` and `x` name a lead and an axis, but also an index and a plot's time.
+    if (role != "unknown" and column.name.casefold() not in ("i", "x")) or len(cells) < 3:
         return False
     rising = np.diff(cells) > 0
     # A count of beats rises now and then as well, but it is neither leftmost nor a date.
@@ -170,4 +172,13 @@ def _choose_time(
         steady = len(readings[i]) > 1 and (np.diff(readings[i]) > 0).mean() > 0.9
         return 0 if steady and (not columns[i].name or role_of(columns[i].name) == "time") else 2
 
-    return min(clocks, key=rank, default=None)
+    return min((i for i in clocks if not _spells_a_date(readings[i])), key=rank, default=None)
+
+
+def _spells_a_date(cells: Floats) -> bool:
+    """20230113195834 rises like a clock, but leaps at every minute."""
+    return len(cells) > 0 and any(1.99 * scale < cells[0] < 2.1 * scale for scale in (1e13, 1e16))
+
+
+def only_rises(values: Floats) -> bool:
+    return len(values) > 100 and bool((np.diff(values) > 0).all())

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from respgraph import UserError
+from respgraph.nodes.sources.formats.channels import role_of
 from respgraph.nodes.sources.formats.tracks import Floats, ReadOptions
 from respgraph.nodes.sources.text.cells import LEAD_OFF, Column, Flags, Layout, Rows
-from respgraph.nodes.sources.text.columns import Plan, make_plan
+from respgraph.nodes.sources.text.columns import Plan, make_plan, only_rises
 from respgraph.nodes.sources.text.header import stated_rate
 from respgraph.nodes.sources.text.labelled import Labelled, labelled_share
 from respgraph.nodes.sources.text.lines import LineSplitter
@@ -146,6 +147,12 @@ class TextParser:
         plan = make_plan(layout, values, self._options)
         if self._live and "ecg" not in plan.ports:
             raise UserError("no column looks like an ECG. Name it with --ecg NAME or --ecg NUMBER.")
+        first = plan.ports[plan.main][0]
+        guessed = not self._options.ecg and role_of(layout.columns[first].name) == "unknown"
+        if guessed and not self._live and only_rises(values[:, first]):
+            raise UserError(
+                f"column {first + 1} only counts upwards. If it is the ECG, give --ecg {first + 1}."
+            )
         self.layout, self.plan = layout, plan
         self.stated_rate = stated_rate(self._telling[: start or 20])
         signals = [index for columns in self.plan.ports.values() for index in columns]
@@ -162,6 +169,10 @@ class TextParser:
         if max(labelled, in_table) < 0.3:
             return None
         layout: Layout = Labelled(lines) if labelled >= 0.9 * in_table else Table(lines, separator)
+        # Bare samples may have a labelled remark, such as `BPM: 72`, beside every one.
+        roles = {role_of(column.name) for column in layout.columns if column.kind == "number"}
+        if layout.sparse and roles == {"other"} and in_table >= 0.3 and separator.mark != ":":
+            layout = Table(lines, separator)
         return layout if any(column.kind == "number" for column in layout.columns) else None
 
     def _nothing_found(self) -> UserError:

@@ -98,6 +98,8 @@ def find_separator(lines: Sequence[str], first_line: str) -> tuple[Separator, fl
         candidates = [*quoted, tab, semicolon, bar, spaces, alone, comma, mixed, colon]
     elif re.search(rf"{TIME_OF_DAY}[^,;\n]*[ \t][-0-9.]+,[-0-9]", sample) and ";" not in sample:
         candidates = [*quoted, mixed, tab, comma, spaces, alone]
+    elif re.fullmatch(r"[^;]*,[^;]*;\s*", judged[len(judged) // 2]):  # the semicolon only ends the line
+        candidates = [mixed, semicolon]
     else:
         candidates = [*quoted, tab, semicolon, comma, bar, spaces, mixed, colon, alone]
     if re.search(r"[0-9]:[0-9]{2}:[0-9]{2}(?![0-9])", judged[-1]):

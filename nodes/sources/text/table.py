@@ -69,12 +69,15 @@ class Table:
                 replace(column, name=name, unit=column.unit or unit)
                 for column, name, unit in zip(columns, names, units, strict=True)
             ]
-        # A sensor may have had nothing to say yet.
-        for index, cells in enumerate(zip(*rows, strict=True)):
+        word = ""
+        for index, cells in enumerate(map(set, zip(*rows, strict=True))):
             column = self.columns[index]
-            silent = column.kind == "text" and all(kind_of(cell) == "missing" for cell in set(cells))
-            if silent and role_of(column.name) in ("ecg", "accel"):
+            silent = column.kind == "text" and all(kind_of(cell) == "missing" for cell in cells)
+            if silent and role_of(column.name) in ("ecg", "accel"):  # a sensor with nothing to say yet
                 self.columns[index] = replace(column, kind="number")
+            elif not header and role_of(word) not in ("unknown", "time"):  # as in `ECG 512 PPG 300`
+                self.columns[index] = replace(column, name=word)
+            word = cells.pop().strip(" :=") if column.kind == "text" and len(cells) == 1 else ""
         # Spreadsheets and scripts often leave out the empty cells that end a row.
         while self._least > 1 and self.columns[self._least - 1].kind == "text":
             self._least -= 1
