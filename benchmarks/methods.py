@@ -54,7 +54,7 @@ def pooled(cases, outputs, name="rates", hold_s=10):
 
 
 def on_shared_windows(cases, outputs, names, hold_s=10):
-    """Scores on the windows in which each of the outputs has an estimate, so that abstaining gains nothing."""
+    """Scores on the windows in which every output has an estimate, so that abstaining gains nothing."""
     estimates = np.array([pooled(cases, outputs, name, hold_s) for name in names])
     shared = np.isfinite(estimates).all(axis=0)
     return {

@@ -52,7 +52,7 @@ class Examples(NamedTuple):
 
 
 def read_noise(folder: Path) -> Noise:
-    """The noise records. The minutes that the noise stress test uses, 5-7, 9-11 and so on, are for testing."""
+    """The noise records. The minutes of the noise stress test, 5-7, 9-11 and so on, are for testing."""
     import wfdb
 
     try:

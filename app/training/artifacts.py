@@ -42,7 +42,7 @@ def gather(records: Sequence[Record], noise: Array, passes: int, what: str) -> E
     usable = np.concatenate([[], *(part.usable for part in parts)])
     if min(usable.sum(), (1 - usable).sum()) < FEWEST_PER_CLASS:
         raise UserError(
-            f"the {len(records)} records {what} give too few examples. Give three or more subjects, each with "
+            f"the {len(records)} records {what} give too few examples. Give three or more subjects with "
             "minutes of ECG and a breathing reference as for `respgraph eval`, or raise --passes."
         )
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
@@ -67,8 +67,8 @@ def describe(model: ArtifactModel, examples: Examples) -> str:
     passed, usable = model.score(examples.features) >= 0, examples.usable == 1
     return (
         f"{len(passed)} segments, accuracy {np.mean(passed == usable):.1%}: "
-        f"{np.mean(~passed[~usable]):.1%} of the unusable caught, {np.mean(passed[usable]):.1%} of the usable "
-        f"kept, {np.mean(passed[examples.untouched == 1]):.1%} of those without added noise kept."
+        f"{np.mean(~passed[~usable]):.1%} of the unusable caught, {np.mean(passed[usable]):.1%} of the "
+        f"usable kept, {np.mean(passed[examples.untouched == 1]):.1%} of those without added noise kept."
     )
 
 

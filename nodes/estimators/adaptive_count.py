@@ -8,10 +8,10 @@ import numpy as np
 from respgraph import Events, Gap, History, Node, Progress, Rates, Signal, UserError, param
 from respgraph.nodes.estimators.breath_count import regularity
 from respgraph.nodes.estimators.swing_count import (
-    MAXIMUM_WINDOW_S,
     adaptive_bandpass,
     count_swings,
     dominant_frequency,
+    maximum_window_s,
 )
 from respgraph.nodes.filters.streaming import segments
 from respgraph.streams import NO_PEAK, TOLERANCE_S, WARMING_UP, Array, runs, samples_before
@@ -49,8 +49,8 @@ class AdaptiveCount(Node, type="adaptive_count"):
     A row comes as each segment ends, at 60 s, 110 s and so on, so a held breath lowers it. The filtered
     `waveform` and its `breaths` lag by a segment. Of several channels it takes the one with the highest
     spectral peak. Quality is one minus the coefficient of variation of the breath intervals.
-    Departures: a segment whose peak does not stand out from the noise gives "no peak"; the 2 s windows shrink
-    above 24 breaths/min, or they could not count past 30; each end adds the cut-off part of a breath to the
+    Departures: a segment whose peak does not stand out from the noise gives "no peak"; the 2 s windows grow
+    below 12 breaths/min and shrink above 24, or breaths are lost; each end adds the cut-off part of a breath to the
     nearest half; and a segment with gaps is counted over its stretches of 20 s or more, if they fill half.
     """
 
@@ -126,7 +126,7 @@ class AdaptiveCount(Node, type="adaptive_count"):
             filtered = adaptive_bandpass(samples[first:stop, dominant.channel], rate, max(dominant.hz, 0.1))
             if dominant.contrast <= self.min_contrast or filtered.std() < self.min_rms:
                 continue
-            found = count_swings(filtered, rate, min(MAXIMUM_WINDOW_S, 0.8 / dominant.hz), self.threshold)
+            found = count_swings(filtered, rate, maximum_window_s(dominant.hz), self.threshold)
             if len(found.peaks) > 1:
                 wave[first:stop], count = filtered, count + found.breaths
                 peaks.append((segment.start + first + found.peaks) / rate)

@@ -22,23 +22,18 @@ def whole_intervals(window: Window) -> Array:
     return np.diff(times)[~window.gaps.overlaps(times[:-1], times[1:])]
 
 
-def seconds_without_gaps(window: Window) -> float:
-    seconds, reached = 0.0, window.start
-    for gap in window.gaps.gaps:
-        seconds, reached = seconds + max(0.0, gap.start - reached), max(reached, gap.end)
-    return seconds + max(0.0, window.end - reached)
-
-
 class BreathCount(Node, type="breath_count"):
     """Counts breaths in short windows and adds up the last minute's, after Ananna et al.
 
     There is a row per window. Quality is one minus the coefficient of variation of the breath intervals.
-    Departures: the breaths come from one unbroken signal, so windows need no 1 s overlap; and a count over
-    less than a minute, because of `total_s` or a short gap, is scaled to a minute.
+    Departures: the breaths come from one unbroken signal, so windows need no 1 s overlap; and since even a
+    short gap hides the breaths beside it, a minute with one is read from its unbroken breath intervals.
     """
 
     window_s: float = param(5.0, "Length of each window in seconds. The paper also tries 20.", ge=0.1)
-    total_s: float = param(60.0, "Seconds of windows that are added up.", gt=0, le=3600)
+    total_s: float = param(
+        60.0, "Seconds of windows that are added up, then scaled to a minute.", gt=0, le=3600
+    )
 
     def check(self) -> None:
         if abs(math.remainder(self.total_s, self.window_s)) > 1e-6 or self.total_s < self.window_s:
@@ -54,10 +49,13 @@ class BreathCount(Node, type="breath_count"):
         return Rates.of([window.time for window in windows], rate, quality, reasons, breaths.progress)
 
     def _count(self, window: Window) -> tuple[float, float]:
-        intervals, seconds = whole_intervals(window), seconds_without_gaps(window)
-        if why_no_estimate(window) or not len(intervals) or seconds < self.total_s / 2:
+        intervals = whole_intervals(window)
+        if why_no_estimate(window) or not len(intervals):
             return np.nan, 0.0
-        return round(60 * len(window.chunks[0]) / seconds, 6), regularity(intervals)
+        if not window.gap:
+            return 60 * len(window.chunks[0]) / self.total_s, regularity(intervals)
+        enough = intervals.sum() >= self.total_s / 2
+        return float(60 / intervals.mean()) if enough else np.nan, regularity(intervals)
 
 
 class BreathRate(Node, type="breath_rate"):

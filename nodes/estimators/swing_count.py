@@ -49,6 +49,11 @@ def adaptive_bandpass(samples: Array, rate: float, dominant_hz: float) -> Array:
     return np.asarray(sosfiltfilt(sections, without_trend(samples), padtype="even", padlen=len(samples) // 2))
 
 
+def maximum_window_s(dominant_hz: float) -> float:
+    """The paper's 2 s from 12 to 24 breaths/min. Beyond, that loses breaths, so it follows their length."""
+    return min(max(MAXIMUM_WINDOW_S, 0.4 / dominant_hz), 0.8 / dominant_hz)
+
+
 def count_swings(
     wave: Array, rate: float, window_s: float = MAXIMUM_WINDOW_S, threshold: float = 0.5
 ) -> Count:

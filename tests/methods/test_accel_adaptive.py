@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 from respgraph import Signal, UserError, run
-from respgraph.nodes.estimators.swing_count import adaptive_bandpass, count_swings, dominant_frequency
+from respgraph.nodes.estimators.swing_count import (
+    adaptive_bandpass,
+    count_swings,
+    dominant_frequency,
+    maximum_window_s,
+)
 
 TIMES = np.arange(1200) / 20
 
@@ -15,9 +20,12 @@ def tone(hz, phase=0.0):
     return np.sin(2 * np.pi * hz * TIMES + phase)
 
 
-@pytest.mark.parametrize("bpm", [8, 12, 13.5, 17, 24])
+@pytest.mark.parametrize("bpm", [6, 8, 10, 12, 13.5, 17, 24, 40])
 def test_the_count_is_right_to_half_a_breath_wherever_the_segment_starts(bpm):
-    counts = [count_swings(tone(bpm / 60, phase), 20).breaths for phase in np.arange(0, 6.3, 0.3)]
+    counts = [
+        count_swings(tone(bpm / 60, phase), 20, maximum_window_s(bpm / 60)).breaths
+        for phase in np.arange(0, 6.3, 0.3)
+    ]
     assert counts == pytest.approx([bpm] * len(counts), abs=0.5)
 
 

@@ -78,11 +78,11 @@ def test_a_faulty_or_newer_model_is_refused(tmp_path, change, words):
 
 def test_training_writes_plain_data_that_the_node_uses(cli, data, signals, tmp_path):
     (folder := tmp_path / "records").mkdir()
-    for name in ("bidmc07", "bidmc09", "bidmc25"):
+    for name in ("bidmc07", "bidmc09", "bidmc21"):
         for ending in (".edf", ".ref.csv"):
             shutil.copy(data / "bidmc" / f"{name}{ending}", folder)
     ran = cli(
-        "train", "artifacts", "--data", folder, "--noise", data / "nstdb", "--out", "m.json", "--passes", 4
+        "train", "artifacts", "--data", folder, "--noise", data / "nstdb", "--out", "m.json", "--passes", 5
     )
     assert ran.status == 0, ran.err
     assert "Fitted on 2 records" in ran.out and "Held out 1 records" in ran.out

@@ -158,8 +158,8 @@ def test_counting_and_timing_breaths(apply):
     assert timed.extra["instant_bpm"][[0, 1, -2, -1]] == pytest.approx([np.nan, 15, 30, 7.5], nan_ok=True)
 
 
-def test_a_count_makes_up_for_a_short_gap_once_where_two_reasons_overlap(apply):
-    gaps = (Gap(20, 32, "lead off"), Gap(24, 32, "noise"))
+def test_breaths_hidden_beside_a_short_gap_do_not_lower_the_count(apply):
+    gaps = (Gap(26, 26.04, "lead off"),)
     breaths = Events.of([time for time in range(1, 60, 4) if not 20 < time < 32], Progress(60, gaps=gaps))
     assert apply(BreathCount(), breaths).rate[-1] == 15
 
