@@ -5,6 +5,7 @@ import os
 import socket
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -80,6 +81,22 @@ def test_it_reconnects_and_keeps_time(board, listen, wire, wait_until, dialect):
     assert (gap.start, gap.reason) == (3, "unplugged")
     back = (760 + np.isfinite(listener.until(0)["ecg"].data[760:, 0]).argmax()) / 250
     assert resumed - latest - 0.25 <= back - 3 <= time.monotonic() - earliest
+
+
+def test_a_usb_board_is_found_again_under_another_name(board, listen, wire, wait_until, monkeypatch):
+    def comports():
+        return [SimpleNamespace(device=str(board.path), serial_number="8573")] * board.path.exists()
+
+    monkeypatch.setattr("serial.tools.list_ports.comports", comports)
+    listener = listen()
+    board.send(wire.frames(0, 1))
+    listener.until(1)
+    board.unplug()
+    board.path = board.path.with_name("other")
+    board.plug_in()
+    wait_until(lambda: listener.health.reconnects == 1)
+    board.send(wire.frames(60, 61))
+    assert_array_equal(listener.until(61)["ecg"].data[15_000:15_250, 0], wire.mv[15_000:15_250])
 
 
 def test_a_stalled_reader_loses_nothing(board, wire):
