@@ -158,10 +158,10 @@ class Scheduler:
                 f"{self.graph.name}: it needs the {signal} signal, but the input has only: {has}."
             )
         for signal in dict.fromkeys(dropped.values()):
-            names = dict.fromkeys(
-                name.partition("/")[0] for name, cause in dropped.items() if cause == signal
-            )
-            log.info("The input has no %s signal: running without %s.", signal, ", ".join(names))
+            names = [
+                spec.name for spec in self.graph.nodes if dropped.get(spec.name) == signal and spec.optional
+            ]
+            log.info("The input has no %s signal: running without the branch from %s.", signal, names[0])
         return runnable
 
     def _wired(self, spec: NodeSpec) -> list[str]:

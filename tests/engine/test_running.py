@@ -77,7 +77,7 @@ def test_an_optional_branch_drops_out_and_the_run_says_so(signals, caplog):
     with caplog.at_level(logging.INFO, "respgraph"):
         found = respgraph.run("quality_fusion", ecg=signals["ecg"])
     assert "accel" not in found and found["rates"].rate[-1] == pytest.approx(15, abs=0.5)
-    assert "no accel signal: running without gravity" in caplog.text
+    assert "no accel signal: running without the branch from gravity" in caplog.text
 
 
 def test_a_missing_signal_that_is_needed_is_an_error(signals):
