@@ -1,8 +1,8 @@
 """Accuracy and speed of beat detection beside NeuroKit2: python benchmarks/beats.py DATA
 
 DATA holds mitdb/, nstdb/ and the folders of EDF recordings. Each annotated record is run through
-`respgraph run default` with a model fitted on the other half of the subjects. Fitting the two models takes
-about 6 minutes; they are kept in --models.
+`respgraph run default` with a model fitted on the other half of the subjects, and on a quarter as many examples
+as the shipped one. Fitting the two models takes about 3 minutes; they are kept in --models.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import numpy as np
 import respgraph
 from respgraph.app.evaluation.scores import BeatCounts, match_beats
 from respgraph.app.training.beat_examples import RATE, read_record
-from respgraph.app.training.beats import read_training_data, train
+from respgraph.app.training.beats import EXAMPLES, read_training_data, train
 from respgraph.graph import load_graph
 
 GATED = {
@@ -46,7 +46,7 @@ def left_out_models(data, folder):
         left_out, path = subjects[half::2], folder / f"without-{'-'.join(subjects[half::2])}.json"
         if not path.exists():
             others = [record for record in records if subject_of(record.name) not in left_out]
-            path.write_text(train(others, noise).to_json())
+            path.write_text(train(others, noise, EXAMPLES // 4).to_json())
         models |= dict.fromkeys(left_out, path)
     return models
 
@@ -60,9 +60,8 @@ def run_default(header, model):
         command = [sys.executable, "-m", "respgraph.app", "run", "default", header, "--ecg", "1"]
         command += ["--beats", beats, "--out", rates, *(f"--set={name}.model={model}" for name in learned)]
         subprocess.run(command, check=True, capture_output=True)
-        return np.genfromtxt(beats, delimiter=",", names=True)["time_s"], np.genfromtxt(
-            rates, delimiter=",", names=True
-        )
+        marks, rows = (np.genfromtxt(path, delimiter=",", names=True) for path in (beats, rates))
+    return marks["time_s"], rows
 
 
 def peer_beats(ecg, rate):

@@ -161,7 +161,7 @@ def command(
         int, typer.Option(min=20, max=100_000, help="Examples of 40 s per network.")
     ] = EXAMPLES,
 ) -> None:
-    """Rebuild the model that finds beats and tells a heartbeat from noise (about 3 minutes)."""
+    """Rebuild the model that finds beats and tells a heartbeat from noise (4 to 8 minutes)."""
     if find_spec("sklearn") is None:
         raise UserError("Training needs scikit-learn. Run: pip install 'respgraph[train]'")
     if out.is_dir() or not os.access(out.parent, os.W_OK):
