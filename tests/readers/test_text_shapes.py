@@ -156,7 +156,7 @@ def test_one_column_of_decimal_commas_is_not_two(read, counts, head, spell, offs
         np.testing.assert_allclose(found.values / found.values[0], volts / volts[0])
 
 
-@pytest.mark.parametrize("negative", ["({})", "{}-", "\u2212{}"])
+@pytest.mark.parametrize("negative", ["({})", "{}-", "\u2212{}", "\uff0d{}"])
 def test_negative_numbers_as_spreadsheets_show_them(read, counts, negative):
     values = counts(10) - 410
     lines = [f"{4 * i};{v if v >= 0 else negative.format(-v)}" for i, v in enumerate(values)]

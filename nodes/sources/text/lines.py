@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2028": "\n", "\u2029": "\n", "\ufeff": ""}
-_LOOKALIKES |= {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+_LOOKALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,:"}  # their full-width forms
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[A-Za-z]")
 _RUN_PROBE = 1 << 14
 _NOT_IN_A_RUN = re.compile(r"[^-+\d.eE,; \t\[\]\"'!]")
