@@ -34,7 +34,7 @@ def vfcdm_qrs(ecg: Array, rate: float) -> Array:
     """The sum of the VFCDM components that carry the QRS complex, 6 to 24 Hz, weighted by frequency.
 
     Each band is demodulated at its centre, then again along its own instantaneous frequency with a narrower
-    low-pass (Wang, Siu, Ju and Chon, Ann. Biomed. Eng. 34(2), 2006). The ECG should have no offset.
+    low-pass. The ECG should have no offset.
     """
     rebuilt, turn = np.zeros(len(ecg)), np.arange(len(ecg), dtype=np.float64) * (2 * np.pi / rate)
     for centre_hz in (hz for hz in CENTRES_HZ if hz + BAND_HZ / 2 < rate / 2):

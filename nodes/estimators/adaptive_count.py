@@ -50,8 +50,9 @@ class AdaptiveCount(Node, type="adaptive_count"):
     `waveform` and its `breaths` lag by a segment. Of several channels it takes the one with the highest
     spectral peak. Quality is one minus the coefficient of variation of the breath intervals.
     Departures: a segment whose peak does not stand out from the noise gives "no peak"; the 2 s windows grow
-    below 12 breaths/min and shrink above 24, or breaths are lost; each end adds the cut-off part of a breath to the
-    nearest half; and a segment with gaps is counted over its stretches of 20 s or more, if they fill half.
+    below 12 breaths/min and shrink above 24, or breaths are lost; the threshold has a floor, for long pauses;
+    each end adds the cut-off part of a breath to the nearest half; and a segment with gaps is counted over
+    its stretches of 20 s or more, if they fill half of it.
     """
 
     segment_s: float = param(60.0, "Length of each segment in seconds.", ge=SHORTEST_STRETCH_S, le=600)
@@ -133,4 +134,6 @@ class AdaptiveCount(Node, type="adaptive_count"):
         seconds, times = np.isfinite(wave).sum() / rate, np.concatenate([[], *peaks])
         if seconds < self.segment_s / 2:
             return Reading(math.nan, 0.0, wave, times)
-        return Reading(60 * count / seconds, regularity(np.concatenate([*map(np.diff, peaks)])), wave, times)
+        intervals = np.concatenate([*map(np.diff, peaks)])
+        steady = intervals[intervals < 2.5 * np.median(intervals)]  # a pause does not make the count wrong
+        return Reading(60 * count / seconds, regularity(steady), wave, times)

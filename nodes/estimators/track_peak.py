@@ -27,11 +27,11 @@ def tracked_peak_hz(
 
 
 class TrackPeak(BandEstimator, type="track_peak"):
-    """The rate at a high spectral peak near a running reference, after Lazaro et al. (2014).
+    """The rate at a high spectral peak near a running reference, for the method of Lazaro et al. (2020).
 
-    Quality is the share of power within 3 breaths/min of the rate. Departures: the reference is the peak of a
-    running mean of the spectra, not a running mean of the estimates, which stays on a wrong first peak; and
-    the result is not smoothed, for which there is `smooth_rate`.
+    Quality is the share of power within 3 breaths/min of the rate. The paper leaves tracking to an earlier
+    one, which we did not have, so the rules are ours. The reference is the peak of a running mean of the
+    spectra, since a running mean of the estimates stays on a wrong first peak. `smooth_rate` adds smoothing.
     """
 
     memory_s: float = param(100.0, "Time constant of the reference, in seconds.", gt=0)

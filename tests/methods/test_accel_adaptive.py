@@ -62,6 +62,7 @@ def test_a_breath_hold_lowers_the_rate_and_is_reported(simulate, caplog, start, 
     outputs = simulate("accel_adaptive", leads=0, duration_s=210, apnea=[[start, start + hold_s]])
     rates, pauses = outputs["rates"], outputs["pauses"].columns()
     assert rates.rate[1:] == pytest.approx([15, 15 * (60 - hold_s) / 60, rates.rate[3], 15], abs=1)
+    assert rates.quality[2] > 0.7
     assert pauses["start_s"] == pytest.approx([start], abs=2)
     assert pauses["duration_s"] == pytest.approx([hold_s], abs=2)
     assert rates.extra["apnea_s"] == pytest.approx([0, 0, hold_s, 0, 0], abs=2)
