@@ -1,8 +1,8 @@
 """Accuracy and speed of beat detection beside NeuroKit2: python benchmarks/beats.py DATA
 
 DATA holds mitdb/, nstdb/ and the folders of EDF recordings. Each annotated record is run through
-`respgraph run default` with a model fitted on the other half of the subjects, and on a quarter as many examples
-as the shipped one. Fitting the two models takes about 3 minutes; they are kept in --models.
+`respgraph run default` with a model fitted on the other half of the subjects, and on a quarter as many
+examples as the shipped one. Fitting the two models takes about 3 minutes; they are kept in --models.
 """
 
 import argparse

@@ -11,7 +11,7 @@ from respgraph.nodes.detectors.qrs import find_beats
 
 
 def test_training_writes_a_model_that_finds_beats(data, simulate, tmp_path):
-    training.command(data, tmp_path / "small.json", examples=250)
+    training.command(data, tmp_path / "small.json", examples=120)
     ecg, true = simulate()
     found = find_beats(ecg, 250, load_model(str(tmp_path / "small.json")))
     np.testing.assert_allclose(found[:40], true[:40], atol=0.002)

@@ -53,7 +53,7 @@ def test_the_heart_rate_goes_with_the_heart_and_comes_back_with_it(chain, simula
     lost = slice(30 * RATE, 60 * RATE)
     ecg[lost] = (fault[lost] - fault[lost].mean()) / (fault[lost].std() or 1)
     result = chain(ecg, RATE)
-    # Chance peaks of loud noise can carry the rhythm on for 3 s; staleness takes 4 s more, and the lag is 2 s.
+    # Chance peaks of loud noise can carry the rhythm on for 3 s; staleness adds 4 s, and the lag 2 s.
     assert np.isnan(result.heart[(result.times >= 39) & (result.times <= 62)]).all()
     assert np.isfinite(result.heart[result.times >= 72]).all()
     assert np.nanmax(np.abs(result.heart - 72)) < 5
