@@ -71,9 +71,9 @@ def table(title, header, rows):
 
 
 def fusion(sets):
-    rows = []
-    for name, cases in sets.items():
-        outputs = [run("quality_fusion", **case.signals) for case in cases]
+    rows, found = [], {name: [run("quality_fusion", **case.signals) for case in sets[name]] for name in sets}
+    for name, members in [*((name, [name]) for name in sets), ("all four", list(sets))]:
+        cases, outputs = ([one for member in members for one in group[member]] for group in (sets, found))
         whole = score_rates(pooled(cases, outputs), truth(cases))
         scores = on_shared_windows(
             cases, outputs, [o for o in ("rates", "rsa", "qrsa", "accel") if o in outputs[0]]
