@@ -4,7 +4,7 @@ set -eu
 
 firmware="gcc-avr avr-libc arduino-core-avr arduino-builder avrdude"
 virtual_bench="gcc libc6-dev pkg-config libsimavr-dev libelf-dev"
-broker="mosquitto"
+broker="mosquitto openssl"
 qt="libegl1 libgl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libglib2.0-0 fonts-dejavu-core"
 
 if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then

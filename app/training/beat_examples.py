@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from respgraph.app.evaluation.marks import BEAT_SYMBOLS
 from respgraph.nodes.detectors.qrs_waves import Floats
 
 RATE = 360.0
 LENGTH_S = 40.0
-BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 
 
 @dataclass(frozen=True)

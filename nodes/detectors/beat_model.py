@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from respgraph import UserError
+from respgraph.nodes.models.stored import stored_model
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).parent.parent / "models" / "beats.json"
-_LARGEST_BYTES = 10_000_000
 # The features belong to the version: changing them means raising it.
 _SHAPE_INPUTS, _CONTEXT_INPUTS, _HEARTBEAT_INPUTS = 60, 41, 23
 
@@ -79,22 +78,11 @@ def _network(stored: list[dict[str, object]], width: int) -> Network:
 
 
 def read_model(path: Path) -> BeatModel:
-    mend = "Rebuild it with `respgraph train beats`, or install respgraph again."
-    try:
-        if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
-            raise ValueError("it is not a file of up to 10 MB")
-        stored = json.loads(path.read_text(encoding="utf-8"))
-        if stored["version"] != MODEL_VERSION:
-            raise UserError(
-                f"{path}: the beat model has version {stored['version']}, but this respgraph reads "
-                f"version {MODEL_VERSION}. {mend}"
-            )
+    with stored_model(path, "beat", MODEL_VERSION, "beats") as stored:
         networks = stored["networks"]
         shape = _network(networks["shape"], _SHAPE_INPUTS)
         context = _network(networks["context"], _CONTEXT_INPUTS + len(shape.layers[-1][0]))
         return BeatModel(shape, context, _network(networks["heartbeat"], _HEARTBEAT_INPUTS))
-    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        raise UserError(f"{path}: cannot read the beat model ({error}). {mend}") from error
 
 
 @cache

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from respgraph import Gap, History, Node, Signal, UserError, param
+from respgraph import Gap, History, Node, Signal, param
 from respgraph.nodes.detectors.faults import NOISE
 from respgraph.nodes.filters.artifact_features import FEATURES, SEGMENT_S, artifact_features
+from respgraph.nodes.models.stored import stored_model
 from respgraph.streams import Array
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).parent.parent / "models" / "artifacts.json"
-MAX_MODEL_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,7 @@ class ArtifactModel:
 
 
 def read_model(path: Path) -> ArtifactModel:
-    mend = "Make one with `respgraph train artifacts`."
-    try:
-        with path.open("rb") as file:
-            stored = json.loads(file.read(MAX_MODEL_BYTES))
-        if stored["version"] != MODEL_VERSION:
-            raise UserError(
-                f"{path}: the artifact model has version {stored['version']}, but this respgraph reads "
-                f"version {MODEL_VERSION}. Update respgraph, or train the model again."
-            )
+    with stored_model(path, "artifact", MODEL_VERSION, "artifacts") as stored:
         arrays = {
             field.name: np.array(stored[field.name], dtype=np.float64) for field in fields(ArtifactModel)
         }
@@ -62,9 +54,7 @@ def read_model(path: Path) -> ArtifactModel:
             raise ValueError("its arrays have the wrong sizes")
         if not all(np.isfinite(array).all() for array in arrays.values()) or (model.scale <= 0).any():
             raise ValueError("it holds impossible numbers")
-    except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
-        raise UserError(f"{path}: cannot read the artifact model ({error}). {mend}") from error
-    return model
+        return model
 
 
 class ArtifactSvm(Node, type="artifact_svm"):

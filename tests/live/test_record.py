@@ -61,6 +61,14 @@ def test_a_replay_gives_the_live_rows_again(board, wire, tmp_path):
     assert_array_equal(replay["rates"].status, live["rates"].status)
     notes = [note for note in edfio.read_edf(tmp_path / "a.edf").annotations if "ECG" in note.text]
     assert notes == [(20, 3, "BAD ECG: lost data"), (50, 0.04, "BAD ECG: lost data")]
+    back = read_input(tmp_path / "a.edf")
+    assert back["ecg"].progress.gaps == ((20, 23, "lost data"), (50, 50.04, "lost data"))
+
+
+def test_a_gap_of_many_reads_comes_back_from_edf_on_its_own_signal(tmp_path):
+    record("sim:lead_off=[[100,900]],duration_s=1000", tmp_path / "a.edf")
+    back = read_input(tmp_path / "a.edf")
+    assert back["ecg"].progress.gaps == ((100, 900, "lead off"),) and not back["accel"].progress.gaps
 
 
 def test_it_never_overwrites_unasked(recorded):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from respgraph import UserError
 from respgraph.nodes.sources.formats.channels import check_channel_count
 from respgraph.nodes.sources.formats.container import Container
+from respgraph.nodes.sources.formats.edf_gaps import AnnotatedGaps
 from respgraph.nodes.sources.formats.headed import Channel, add_tracks
 from respgraph.nodes.sources.formats.tracks import (
     MAX_PAUSED_S,
@@ -187,11 +188,16 @@ def _blocks(
 ) -> Iterator[Block]:
     per_record = header.samples[wanted[0]]
     pauses = _Pauses(header, per_record) if header.kind.endswith("+D") and header.annotations else None
+    marked = header.annotations and pauses is None
+    gaps = AnnotatedGaps(header.signals[wanted[0]]["label"], per_record / header.record_s) if marked else None
     for records in _records(file, header, recording):
         values = np.empty((len(records) * per_record, len(wanted)))
         for column, (signal, (gain, offset)) in enumerate(zip(wanted, scales, strict=True)):
             digital = _digital(records[:, header.bytes_of(signal)], header.sample_bytes)
             values[:, column] = digital * gain + offset
+        if gaps:
+            yield from gaps.apply(values, records[:, header.bytes_of(header.annotations[0])].tobytes())
+            continue
         if pauses is None:
             yield Block(values)
             continue
