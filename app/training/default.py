@@ -16,13 +16,18 @@ from respgraph.app.training.pace_examples import (
     Case,
     Example,
     Record,
+    breathless_case,
     example_of,
     made_up_case,
+    one_path_case,
+    outrun_case,
     read_noises,
     read_record,
     recorded_twins,
+    restless_case,
 )
 from respgraph.app.training.pace_fit import calibrated, fit, judged_rows, random_weights
+from respgraph.app.training.rhythm_fit import clue_rows, fit_rhythm
 from respgraph.nodes.estimators.pace_model import MODEL_PATH, Weights, model_text
 from respgraph.streams import Array
 
@@ -31,6 +36,8 @@ log = logging.getLogger("respgraph")
 FOLDS = 3
 PEOPLE, STRETCHES_PER_RECORD = 3700, 45
 FIRST_STEPS, SECOND_STEPS = 5000, 1500
+HARD_PEOPLE = {breathless_case: 1400, one_path_case: 400, restless_case: 500, outrun_case: 250}
+_MOST_OF_A_KIND = 600
 INDEX_VERSION = 1
 
 
@@ -70,8 +77,12 @@ def learn_from_records(
 ) -> tuple[Weights, dict[int, Weights]]:
     """The model fitted on everyone, and for each fold one that never saw its records."""
     rng = np.random.default_rng(1)
-    strangers = [made_up_case(rng, noises) for _ in range(_scaled(PEOPLE // 20, effort))]
-    hard = [example_of(made_up_case(rng, noises, hard=True)) for _ in range(_scaled(PEOPLE // 4, effort))]
+    hard = {
+        make: [make(rng, noises) for _ in range(_scaled(count, effort))]
+        for make, count in HARD_PEOPLE.items()
+    }
+    hard_examples = [example_of(case) for cases in hard.values() for case in cases[:_MOST_OF_A_KIND]]
+    strangers = [made_up_case(rng, noises) for _ in range(_scaled(PEOPLE // 4, effort))]
     stretches = [
         (record.fold, recorded_twins(rng, record))
         for record in records
@@ -83,7 +94,7 @@ def learn_from_records(
         recorded = [twins for fold, twins in stretches if fold != without]
 
         def draw() -> list[Example]:
-            pools = (people, hard if rng.random() < 0.6 else people)
+            pools = (people, hard_examples if rng.random() < 0.8 else people)
             made_up = [pool[int(rng.integers(len(pool)))] for pool in pools]
             return made_up + recorded[rng.integers(len(recorded))]
 
@@ -91,19 +102,25 @@ def learn_from_records(
 
     everyone = fitted(None)
     networks = {fold: fitted(fold) for fold in sorted({record.fold for record in records})}
-    unseen = {
-        fold: judged_rows(
-            network,
-            [Case(t, r.breaths, False) for r in records if r.fold == fold for t in r.versions[:3]],
-        )
-        for fold, network in networks.items()
-    }
 
-    def with_quality(network: Weights, without: int | None) -> Weights:
-        rows = [rows for fold, rows in unseen.items() if fold != without]
-        return calibrated(network, np.vstack([judged_rows(network, strangers), *rows]))
+    def cases_of(fold: int) -> list[Case]:
+        return [Case(traces, r.breaths, False) for r in records if r.fold == fold for traces in r.versions]
 
-    return with_quality(everyone, None), {fold: with_quality(one, fold) for fold, one in networks.items()}
+    unseen = {fold: judged_rows(network, cases_of(fold)) for fold, network in networks.items()}
+    # The clues come from the network that knows no recording, so that a left-out person stays unseen.
+    made_up_clues = clue_rows(basics, [*strangers, *(case for cases in hard.values() for case in cases)])
+    clues = {fold: clue_rows(basics, cases_of(fold)) for fold in networks}
+
+    def completed(network: Weights, without: int | None) -> Weights:
+        others = [fold for fold in networks if fold != without]
+        rhythm = fit_rhythm(np.vstack([made_up_clues, *(clues[fold] for fold in others)]))
+        rows = [
+            judged_rows(network, strangers[: len(strangers) // 5 + 1]),
+            *(unseen[fold] for fold in others),
+        ]
+        return calibrated({**network, **rhythm}, np.vstack(rows))
+
+    return completed(everyone, None), {fold: completed(one, fold) for fold, one in networks.items()}
 
 
 def _write_left_out(folder: Path, models: dict[int, Weights], records: Sequence[Record]) -> None:

@@ -128,13 +128,16 @@ def _heartbeats(rng: Generator, body: Body, rate: int, swing: float, depth: floa
     )
 
 
-def make_ecg(rng: Generator, body: Body, noises: Sequence[Array], outrun: bool = False) -> Signal:
+def make_ecg(
+    rng: Generator, body: Body, noises: Sequence[Array], outrun: bool = False, one_path: bool = False
+) -> Signal:
     """An ECG that breathing reaches through some of: beat timing, wave sizes, baseline and muscle noise.
 
     With `outrun`, there are under two beats to a breath, so that the beats show a slower, mirrored pace.
     """
     rate = int(rng.choice([100, 125, 128, 200, 250, 256, 360], p=[0.1, 0.25, 0.1, 0.1, 0.3, 0.1, 0.05]))
     paths = rng.random(3) < [0.8, 0.85, 1 if outrun else 0.75]
+    paths &= not one_path
     paths[rng.integers(3)] |= not paths.any()
     swing, depth, lift = paths * [
         between(rng, 0.003, 0.09),
@@ -203,3 +206,25 @@ def make_accel(rng: Generator, body: Body, worn: bool) -> Signal:
     if count := sometimes(rng, 0.2, 0.001, 0.015):
         accel = np.round(accel / count) * count
     return Signal.of(accel, BODY_HZ, "g")
+
+
+def make_idle_accel(rng: Generator) -> Signal:
+    """An accelerometer that lies still or is shaken: noise of any size and colour, with no rhythm in it."""
+    down = rng.normal(size=3)
+    accel = down / np.linalg.norm(down) + rng.normal(size=(len(TIMES), 3)) * between(rng, 0.0005, 0.03)
+    if rng.random() < 0.6:
+        noise = drift(rng, rng.choice([0, 0.5, 1, rng.uniform(0, 1.5)]), between(rng, 0.002, 0.05), 3)
+        accel += between(rng, 0.0005, 0.4) * noise * (1 if rng.random() < 0.6 else rng.random(3))
+    if count := sometimes(rng, 0.3, 0.001, 0.015):
+        accel = np.round(accel / count) * count
+    return Signal.of(accel, BODY_HZ, "g")
+
+
+def leaning(rng: Generator) -> Array:
+    """Acceleration in g from postures that are each held for a few seconds, in spells."""
+    often = np.exp(rng.random() * drift(rng, 2, 0.01)) / (BODY_HZ * between(rng, 2, 15))
+    held = np.cumsum(rng.random(len(TIMES)) < often)
+    postures = rng.laplace(size=(held[-1] + 1, 3)) * (rng.random((held[-1] + 1, 1)) < rng.uniform(0.4, 1))
+    ease_s = between(rng, 0.15, 0.8)
+    moves = np.column_stack([lagged(lagged(axis, ease_s), ease_s) for axis in postures[held].T])
+    return np.asarray(moves @ (rng.normal(size=(3, 3)) * [[1], [0.5], [0.1]]) * between(rng, 0.005, 0.08))

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 
 from respgraph import Signal, UserError, run
 from respgraph.app.training.made_up_breathing import LENGTH_S, between, drift, make_body
-from respgraph.app.training.made_up_sensors import make_accel, make_ecg, recorded_noise, through_device
+from respgraph.app.training.made_up_sensors import (
+    leaning,
+    make_accel,
+    make_ecg,
+    make_idle_accel,
+    recorded_noise,
+    through_device,
+)
 from respgraph.nodes.estimators.pace_features import WINDOW, FeatureMaker
 from respgraph.nodes.estimators.pace_reading import SLOTS
 from respgraph.nodes.fusion.traces import (
@@ -86,18 +93,58 @@ def _with_dropouts(rng: Generator, traces: Array) -> Array:
     return traces
 
 
-def made_up_case(rng: Generator, noises: Sequence[Array], hard: bool = False) -> Case:
-    """A random person. A `hard` one does not breathe, or breathes too fast for the beats to follow."""
+def made_up_case(rng: Generator, noises: Sequence[Array]) -> Case:
     body, worn = make_body(rng), rng.random() < 0.87
-    outrun = hard and rng.random() < 0.4
-    while hard and not (body.fastest_bpm > 28 and len(body.breaths) if outrun else len(body.breaths) == 0):
-        body = make_body(rng)
-    sensors = rng.choice(["ecg", "accel", "both"], p=[0.5, 0, 0.5] if outrun else [0.5, 0.17, 0.33])
-    signals = {} if sensors == "accel" else {"ecg": make_ecg(rng, body, noises, outrun)}
+    sensors = rng.choice(["ecg", "accel", "both"], p=[0.5, 0.17, 0.33])
+    signals = {} if sensors == "accel" else {"ecg": make_ecg(rng, body, noises)}
     if sensors != "ecg":
         signals["accel"] = make_accel(rng, body, worn)
     breaths = body.breaths if worn or sensors != "accel" else body.breaths[:0]
     return Case(_with_dropouts(rng, traces_of(signals)), breaths, complete=True)
+
+
+def outrun_case(rng: Generator, noises: Sequence[Array]) -> Case:
+    """Breathing too fast for the beats to follow."""
+    while (body := make_body(rng)).fastest_bpm < 28:
+        pass
+    accel = {"accel": make_accel(rng, body, worn=True)} if rng.random() < 0.5 else {}
+    return Case(
+        traces_of({"ecg": make_ecg(rng, body, noises, outrun=True)} | accel), body.breaths, complete=True
+    )
+
+
+def restless_case(rng: Generator, noises: Sequence[Array]) -> Case:
+    """Someone who leans and shifts every few seconds, far more than breathing tilts the chest."""
+    body = make_body(rng)
+    body = body._replace(untidiness=between(rng, 0.5, 2.5), walking=0 * body.walking)
+    accel = make_accel(rng, body, worn=True)
+    signals = {"accel": accel.with_data(accel.data + leaning(rng))}
+    if rng.random() < 0.8:
+        signals["ecg"] = make_ecg(rng, body, noises)
+    return Case(traces_of(signals), body.breaths, complete=True)
+
+
+def breathless_case(rng: Generator, noises: Sequence[Array]) -> Case:
+    """Heartbeats with no breathing in them, an accelerometer that nobody wears, or both."""
+    body = make_body(rng)
+    body = body._replace(chest=0 * body.chest, breaths=body.breaths[:0])
+    if rng.random() < 0.7:
+        body = body._replace(untidiness=0.0, fidgeting=0 * body.fidgeting)
+    sensors = rng.choice(["ecg", "accel", "both"], p=[0.45, 0.4, 0.15])
+    signals = {} if sensors == "accel" else {"ecg": make_ecg(rng, body, noises)}
+    if "ecg" in signals and rng.random() < 0.4:
+        ecg = signals["ecg"]
+        signals["ecg"] = ecg.with_data(ecg.data + rng.normal(0, between(rng, 0.01, 0.08), ecg.data.shape))
+    if sensors != "ecg":
+        signals["accel"] = make_idle_accel(rng) if rng.random() < 0.8 else make_accel(rng, body, worn=False)
+    return Case(traces_of(signals), body.breaths, complete=True)
+
+
+def one_path_case(rng: Generator, noises: Sequence[Array]) -> Case:
+    """A tidy ECG that breathing reaches in one way only, which is the nearest thing to a breathless one."""
+    body = make_body(rng)
+    body = body._replace(untidiness=0.0, fidgeting=0 * body.fidgeting, walking=0 * body.walking)
+    return Case(traces_of({"ecg": make_ecg(rng, body, noises, one_path=True)}), body.breaths, complete=True)
 
 
 def read_noises(folder: Path) -> list[Array]:

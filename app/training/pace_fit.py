@@ -81,7 +81,7 @@ def judged_rows(weights: Weights, cases: Sequence[Case]) -> Array:
     """For each row with a rate: its evidence, and last whether it was within 2 breaths/min."""
     rows = []
     for case in cases:
-        pace, seen, status = PaceTracker(weights)(windows_of(case.traces))
+        pace, seen, status, _ = PaceTracker(weights)(windows_of(case.traces))
         rate, evidence = read_rate(pace, seen)
         truth = mean_rate(case.breaths, np.arange(1, len(rate) + 1, dtype=float) * STEP_S)
         judged = (status == OK) & np.isfinite(rate) & (np.isfinite(truth) | (len(case.breaths) == 0))

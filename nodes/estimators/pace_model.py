@@ -12,6 +12,7 @@ import numpy as np
 from respgraph import UserError
 from respgraph.nodes.estimators.pace_features import PACE_FEATURES, PACES, ROW_FEATURES, Features, Floats
 from respgraph.nodes.estimators.pace_reading import EVIDENCE, SLOTS
+from respgraph.nodes.estimators.pace_rhythm import CLUES, RHYTHM_WIDTH
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).parent.parent / "models" / "default.json"
@@ -31,6 +32,10 @@ SHAPES = {
     "pace": (WIDTH, SLOTS),
     "still": (2 * WIDTH, SLOTS),
     "still_bias": (1, SLOTS),
+    "clues": (CLUES, RHYTHM_WIDTH),
+    "clues_bias": (1, RHYTHM_WIDTH),
+    "rhythm": (RHYTHM_WIDTH, 1),
+    "rhythm_bias": (1, 1),
     "quality": (EVIDENCE, 1),
     "quality_bias": (1, 1),
 }

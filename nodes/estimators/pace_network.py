@@ -10,13 +10,24 @@ from respgraph.buffers import Steps
 from respgraph.nodes.estimators.pace_features import PACES, WINDOW, FeatureMaker
 from respgraph.nodes.estimators.pace_model import Weights, blank_memory, load_model, score_paces
 from respgraph.nodes.estimators.pace_reading import SLOTS, read_rate
+from respgraph.nodes.estimators.pace_rhythm import SEEN_ROWS, Clues, rhythm_odds
 from respgraph.nodes.fusion.traces import AMPLITUDE, HOP, STEP_S, TraceWindows
 from respgraph.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
 
 _FEWEST_SEEN = 5
 _FRESH = 15  # samples, among which a sensor must have given one
+_START_QUALITY, _START_ODDS, _STOP_ODDS = 0.55, 3.0, -3.0
+"""A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _HERTZ = np.append(0, PACES / 60)
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
+
+
+class Tracked(NamedTuple):
+    pace: Array
+    seen: NDArray[np.bool_]
+    """These two are as `read_rate` takes them."""
+    status: NDArray[np.str_]
+    clues: Array
 
 
 class PaceTracker:
@@ -24,19 +35,21 @@ class PaceTracker:
 
     def __init__(self, weights: Weights) -> None:
         self._weights, self._features, self._memory = weights, FeatureMaker(), blank_memory()
-        self._seen = np.zeros(SLOTS - 1, dtype=bool)
+        self._seen = np.zeros(SEEN_ROWS - 1, dtype=bool)
+        self._clues = Clues()
 
-    def __call__(self, windows: Array) -> tuple[Array, NDArray[np.bool_], NDArray[np.str_]]:
-        """The chances of each pace and whether there was data, as `read_rate` takes them, and a status."""
-        odds, self._memory = score_paces(self._weights, self._features(windows), self._memory)
+    def __call__(self, windows: Array) -> Tracked:
+        features = self._features(windows)
+        odds, self._memory = score_paces(self._weights, features, self._memory)
         pace = np.exp(np.clip(odds, -60, 60)).astype(np.float64, order="C")
         pace /= pace.sum(axis=-1, keepdims=True)
         known = np.isfinite(windows[:, AMPLITUDE, -HOP:]) | np.isfinite(windows[:, -1, -HOP:])
         timeline = np.append(self._seen, known.mean(axis=1) > 0.4)
-        self._seen = timeline[1 - SLOTS :].copy()
-        seen = timeline[np.arange(len(windows))[:, None] + np.arange(SLOTS)]
-        status = np.where(seen.sum(axis=1) >= _FEWEST_SEEN, OK, WARMING_UP)
-        return pace, seen, np.where(known[:, -_FRESH:].any(axis=1), status, NO_SIGNAL)
+        self._seen = timeline[1 - SEEN_ROWS :].copy()
+        seen = timeline[np.arange(len(windows))[:, None] + np.arange(SEEN_ROWS)]
+        status = np.where(seen[:, -SLOTS:].sum(axis=1) >= _FEWEST_SEEN, OK, WARMING_UP)
+        status = np.where(known[:, -_FRESH:].any(axis=1), status, NO_SIGNAL)
+        return Tracked(pace, seen[:, -SLOTS:], status, self._clues(features, pace, seen))
 
 
 def quality_of(evidence: Array, weights: Weights) -> Array:
@@ -64,8 +77,7 @@ class PaceNetwork(Node, type="pace_network"):
     holds those chances, with no breathing at 0 Hz. The quality is the chance of being within 2 breaths/min.
     """
 
-    start_quality: float = param(0.7, "Quality that a rate needs after a row without one.", ge=0, le=1)
-    min_quality: float = param(0.35, "Rows of lower quality give no rate.", ge=0, le=1)
+    min_quality: float = param(0.3, "Rows of lower quality give no rate.", ge=0, le=1)
     model: str = param("", "A file from `respgraph train default`, in place of the shipped model.")
 
     def start(self, traces: Signal) -> None:
@@ -84,13 +96,13 @@ class PaceNetwork(Node, type="pace_network"):
             rates = Rates(times, none.rate, none.quality, none.status, progress)
             return Paced(rates, Spectra(times, self._no_pace, none.status, _HERTZ, _SLOT_NAMES, progress))
         batches = [self._tracker(windows) for _, windows in self._windows.batches(times)]
-        pace, seen, status = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+        pace, seen, status, clues = (np.concatenate(parts) for parts in zip(*batches, strict=True))
         rate, evidence = read_rate(pace, seen)
         quality = quality_of(evidence, self._weights)
         quality[(status != OK) | np.isnan(rate)] = -1
-        given = latch(
-            quality >= max(self.start_quality, self.min_quality), quality < self.min_quality, self._giving
-        )
+        rhythm = rhythm_odds(clues, self._weights)
+        sure = (quality >= max(_START_QUALITY, self.min_quality)) & (rhythm > _START_ODDS)
+        given = latch(sure, (quality < self.min_quality) | (rhythm < _STOP_ODDS), self._giving)
         self._giving = bool(given[-1])
         status = np.where((status == OK) & ~given, NO_PEAK, status)
         rate[status != OK] = np.nan

@@ -1,0 +1,47 @@
+"""Whether the traces hold a rhythm along the chosen paces at all.
+
+The pace network is taught to find breathing even where it barely shows, so it also finds a likeliest pace in
+pure noise. This second, smaller network only tells the one from the other.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from respgraph.nodes.estimators.pace_features import PACE_FEATURES, PACES, ROW_FEATURES, Features, Floats
+from respgraph.nodes.estimators.pace_reading import SLOTS
+from respgraph.streams import Array
+
+_MEASURED = PACE_FEATURES - 4  # the last four tell which pace it is, which must not count
+_SLOW = np.clip((11 - PACES) / 4, 0, 1)  # where drift and the rhythm of blood pressure lie
+SEEN_ROWS = 24
+CLUES, RHYTHM_WIDTH = 2 * _MEASURED + ROW_FEATURES + 6, 32
+
+
+class Clues:
+    """Collects the features along each row's likeliest paces."""
+
+    def __init__(self) -> None:
+        self._before = np.zeros((SLOTS - 1, _MEASURED, len(PACES)), np.float32)
+
+    def __call__(self, features: Features, pace: Array, seen: NDArray[np.bool_]) -> Array:
+        """[row, CLUES], from `pace` as `read_rate` takes it and `seen[row, SEEN_ROWS]`."""
+        timeline = np.concatenate([self._before, features.by_pace[:, :_MEASURED]])
+        self._before = timeline[1 - SLOTS :].copy()
+        rows = np.arange(len(pace))[:, None] + np.arange(SLOTS)
+        best = pace[..., 1:].argmax(axis=-1)
+        along = timeline[rows, :, best].astype(np.float64)
+        weights = seen[:, -SLOTS:] / np.maximum(seen[:, -SLOTS:].sum(axis=1, keepdims=True), 1)
+        whole, newest = np.einsum("rsc,rs->rc", along, weights), along[:, -2:].mean(axis=1)
+        known = [seen.mean(axis=1), seen[:, -SLOTS:].mean(axis=1)]
+        still, top = pace[..., 0], np.take_along_axis(pace, best[..., None] + 1, axis=-1)[..., 0]
+        verdicts = [3 * _SLOW[best], np.log(still + 1e-3) / 2, 4 * top, np.abs(best - best[:, 4:5]) ** 0.5]
+        verdicts = [(verdict * weights).sum(axis=1) for verdict in verdicts]
+        return np.column_stack([whole, newest, features.by_row, *known, *verdicts])
+
+
+def rhythm_odds(clues: Array, weights: Mapping[str, Floats]) -> Array:
+    """Log odds of breathing against noise."""
+    hidden = np.maximum(clues @ weights["clues"] + weights["clues_bias"], 0)
+    return np.asarray((hidden @ weights["rhythm"] + weights["rhythm_bias"])[:, 0])
