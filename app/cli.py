@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import pkgutil
+import re
 import sys
 from types import ModuleType
 from typing import Annotated
@@ -43,7 +44,8 @@ def command_group(package: ModuleType, description: str, only: str = "") -> type
         if isinstance(command, typer.Typer):
             group.add_typer(command, name=name)
         elif command:
-            group.command(name)(command)
+            first_sentence = re.split(r"(?<=\.)\s", command.__doc__ or "")[0]
+            group.command(name, short_help=" ".join(first_sentence.split()))(command)
     return group
 
 
