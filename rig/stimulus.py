@@ -25,6 +25,7 @@ from respgraph.rig.player import (
 from respgraph.streams import Array, runs
 
 MAX_DURATION_S = 4 * 3600.0
+SIM_DURATION_S = 180.0
 AMPLIFIER_LIMIT_MV = 1.4  # The AD8232 clips at 1.5 mV; the rest is room for hum and tolerances.
 ACCEL_LIMIT_G = 32767 / COUNTS_PER_G
 UNSCALED_PEAK_MV = 1.0
@@ -120,8 +121,8 @@ class Stimulus:
     @classmethod
     def read(cls, source: str | Path, duration: float | None = None, **options: Any) -> Self:
         """Any INPUT that `respgraph run` reads, with its options. An endless one needs a duration."""
-        if duration and parse_input(source)[0] == "sim":
-            options.setdefault("duration_s", duration)
+        if not duration and parse_input(source)[0] == "sim":
+            options.setdefault("duration_s", SIM_DURATION_S)  # or it would last as long as the limit below
         signals = read_input(source, duration or MAX_DURATION_S + 1, **options)
         return cls.of(signals.get("ecg"), signals.get("accel"))
 

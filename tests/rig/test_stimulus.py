@@ -23,6 +23,13 @@ def test_any_rate_and_unit_plays_the_same_tone(ecg):
     assert bool(stimulus.notes) == (ecg.unit == "counts")
 
 
+@pytest.mark.parametrize(
+    ("source", "duration", "expected"), [("sim", None, 180), ("sim:duration_s=7", None, 7), ("sim", 190, 190)]
+)
+def test_the_simulator_plays_as_long_as_it_would_run(source, duration, expected):
+    assert Stimulus.read(source, duration).duration == expected
+
+
 def test_gaps_are_played_as_faults():
     values = np.ones(1000)
     values[250:500] = np.nan
