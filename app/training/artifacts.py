@@ -83,7 +83,7 @@ def command(
 ) -> None:
     """Refit the SVM that finds ECG too noisy for a breathing rate, and test it on every third subject."""
     if find_spec("sklearn") is None:
-        raise UserError("Training needs scikit-learn. Run: pip install 'respgraph[train]'")
+        raise UserError("Training needs scikit-learn. In the checkout, run: pip install '.[train]'")
     records = [record for folder in dict.fromkeys(map(Path.resolve, data)) for record in find_records(folder)]
     inputs = [path for record in records for path in vars(record).values() if isinstance(path, Path)]
     refuse_overwrite([out], [*inputs, *noise.glob("*")])

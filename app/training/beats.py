@@ -163,7 +163,7 @@ def command(
 ) -> None:
     """Rebuild the model that finds beats and tells a heartbeat from noise (4 to 8 minutes)."""
     if find_spec("sklearn") is None:
-        raise UserError("Training needs scikit-learn. Run: pip install 'respgraph[train]'")
+        raise UserError("Training needs scikit-learn. In the checkout, run: pip install '.[train]'")
     if out.is_dir() or not os.access(out.parent, os.W_OK):
         raise UserError(f"{out}: cannot write there. Give --out a file in a folder that you can write to.")
     records, noise = read_training_data(data)

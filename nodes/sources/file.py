@@ -16,7 +16,7 @@ from respgraph.nodes.sources.formats.tracks import Block, Recording, Track
 from respgraph.streams import merge_gaps, runs, samples_before
 
 log = logging.getLogger("respgraph")
-CHUNK_SAMPLES = 1 << 17
+CHUNK_SAMPLES = 1 << 18
 
 
 class FileSource(SensorSource, type="file"):
