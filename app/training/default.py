@@ -31,8 +31,6 @@ from respgraph.app.training.rhythm_fit import clue_rows, fit_rhythm
 from respgraph.nodes.estimators.pace_model import MODEL_PATH, Weights, model_text
 from respgraph.streams import Array
 
-log = logging.getLogger("respgraph")
-
 FOLDS = 3
 PEOPLE, STRETCHES_PER_RECORD = 3700, 45
 FIRST_STEPS, SECOND_STEPS = 5000, 1500
@@ -90,7 +88,7 @@ def learn_from_records(
     ]
 
     def fitted(without: int | None) -> Weights:
-        log.info("Fitting to %s", "all recordings" if without is None else f"all but fold {without + 1}")
+        typer.echo("Fitting to all recordings" if without is None else f"Fitting without fold {without + 1}")
         recorded = [twins for fold, twins in stretches if fold != without]
 
         def draw() -> list[Example]:
@@ -154,6 +152,9 @@ def command(
         raise UserError(
             f"{data}: it needs recordings of two or more people, as SET/NAME.edf with SET/NAME.breaths.csv."
         )
+    logging.getLogger("respgraph").setLevel(
+        logging.WARNING
+    )  # thousands of runs would each introduce themselves
     noises, rng = read_noises(data / "nstdb"), np.random.default_rng(0)
     records = [read_record(rng, path, fold, noises) for path, fold in zip(marks, folds, strict=True)]
     if left_out:
@@ -161,7 +162,7 @@ def command(
             left_out.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise UserError(f"{left_out}: {error.strerror}. Give --left-out another folder.") from None
-    log.info("Fitting to simulated people")
+    typer.echo("Fitting to simulated people")
     everyone, models = learn_from_records(*learn_basics(noises, effort), records, noises, effort)
     out.write_text(model_text(everyone), encoding="utf-8")
     if left_out:

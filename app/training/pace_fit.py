@@ -16,6 +16,8 @@ from respgraph.nodes.estimators.pace_reading import read_rate
 from respgraph.nodes.fusion.traces import STEP_S
 from respgraph.streams import OK, Array
 
+_CAUTION = 0.7  # halves the odds, since a wrong rate shown with confidence is the worst failure
+
 
 def random_weights(rng: Generator) -> Weights:
     gains = {"by_pace": 1.4, "bias": 0, "still_bias": 0, "still": 0.1, "overall": 0.1, "pace": 0.3}
@@ -96,5 +98,5 @@ def calibrated(weights: Weights, rows: Array) -> Weights:
     # One doubtful row of each kind keeps the fit defined when every row was right, or every row wrong.
     evidence = np.vstack([rows[:, :-1], np.zeros((2, rows.shape[1] - 1))])
     found = LogisticRegression(max_iter=1000).fit(evidence, np.append(rows[:, -1], [0, 1]))
-    quality = {"quality": found.coef_.T, "quality_bias": found.intercept_[None]}
+    quality = {"quality": found.coef_.T, "quality_bias": found.intercept_[None] - _CAUTION}
     return {**weights, **{name: table.astype(np.float32) for name, table in quality.items()}}

@@ -16,7 +16,7 @@ from respgraph.streams import OK, Array
 
 
 def clue_rows(weights: Weights, cases: Sequence[Case]) -> Array:
-    """Clues, and last a label: 1 where the rate was right, 0 where nobody breathed. Other rows are left out."""
+    """Clues, and last a label: 1 where the rate was right, 0 where nobody breathed. No other rows."""
     rows = []
     for case in cases:
         pace, seen, status, clues = PaceTracker(weights)(windows_of(case.traces))

@@ -162,7 +162,11 @@ class FeatureMaker:
         pooled = np.stack([_dot(weighted, spectra[:, traces]) for weighted, traces in pairs], axis=1)
         pairs += [(spectra[:, c : c + 1], slice(c, c + 1)) for c in (MUSCLE, INTERVAL, WANDER)]
         advances = np.stack([_advance(weighted, before[:, traces]) for weighted, traces in pairs], axis=1)
-        steady = self._average("advance", advances[:, 1:2].view(np.float32), 10).view(np.complex64)
+        whitened = advances[:, 1:2]
+        usual = self._average(
+            "pooled", np.hstack([pooled[:, [0, 3, 1, 2]], whitened.real, whitened.imag]), 10
+        )
+        steady = usual[:, 4:5] + 1j * usual[:, 5:]
         others = [
             power[:, SHAPE].mean(axis=1),
             contrast.sum(axis=1),
@@ -171,8 +175,7 @@ class FeatureMaker:
             np.abs(advances[:, 1]),
         ]
         own = [AMPLITUDE, *range(MUSCLE, WANDER + 1)]
-        powers = [power[:, own], lasting, pooled, self._average("pooled", pooled[:, ::3], 10)]
-        powers += [self._average("whitened", pooled[:, 1:3], 10), np.stack(others, axis=1)]
+        powers = [power[:, own], lasting, pooled, usual[:, :4], np.stack(others, axis=1)]
         return np.concatenate(powers, axis=1), np.concatenate([advances, 3 * steady], axis=1)
 
     def _whitened(self, name: str, spectra: Floats, ridge: float) -> Floats:
@@ -188,7 +191,7 @@ class FeatureMaker:
         averages += np.float32(1e-12)  # keeps a dead trace from decaying into slow subnormal numbers
         last = self._averages.get(name, values[0])
         for average in averages:
-            average += kept * last
+            average += last * kept
             last = average
         self._averages[name] = last.copy()
         return averages

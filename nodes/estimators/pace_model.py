@@ -49,7 +49,8 @@ def _picker(paces: Any) -> Any:
 
 
 _NEIGHBOURS = [np.eye(len(PACES), k=1), np.eye(len(PACES), k=-1), _picker(2 * PACES), _picker(PACES / 2)]
-_RELATED = np.stack(_NEIGHBOURS, axis=1).reshape(-1, len(PACES)).astype(np.float32)
+_RELATED = np.vstack(_NEIGHBOURS).T.astype(np.float32, order="C")
+_BY_UNIT = np.arange(4 * _SHARED).reshape(4, _SHARED).T.ravel()  # the weights are stored by neighbour
 _MEAN = np.full((1, len(PACES)), 1 / len(PACES), np.float32)
 
 
@@ -75,7 +76,8 @@ def score_paces(
         remembered.append(timeline[-back:].copy())
         total = hidden @ (weights[f"own_{back}"] + np.eye(WIDTH, dtype=np.float32))
         total += timeline[:rows] @ weights[f"past_{back}"]
-        total += (_RELATED @ hidden[..., :_SHARED]).reshape(rows, len(PACES), -1) @ weights[f"related_{back}"]
+        related = (hidden[..., :_SHARED].swapaxes(1, 2) @ _RELATED).reshape(rows, -1, len(PACES))
+        total += related.swapaxes(1, 2) @ weights[f"related_{back}"][_BY_UNIT]
         total += (_MEAN @ hidden) @ weights[f"overall_{back}"] + weights[f"bias_{back}"]
         hidden = xp.maximum(total, 0)
     still = xp.concatenate([_MEAN @ hidden, context], axis=-1) @ weights["still"] + weights["still_bias"]

@@ -16,7 +16,7 @@ from respgraph.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
 
 _FEWEST_SEEN = 5
 _FRESH = 15  # samples, among which a sensor must have given one
-_START_QUALITY, _START_ODDS, _STOP_ODDS = 0.55, 3.0, -3.0
+_START_QUALITY, _START_ODDS, _STOP_ODDS = 0.4, 3.0, -3.0
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _HERTZ = np.append(0, PACES / 60)
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
@@ -74,10 +74,10 @@ class PaceNetwork(Node, type="pace_network"):
     """Gives the mean breathing rate of the last 45 s every 5 s, from the output of `stack_traces`.
 
     A small learned network weighs every pace from 4 to 60 breaths/min for each 5 s of the window. `pace`
-    holds those chances, with no breathing at 0 Hz. The quality is the chance of being within 2 breaths/min.
+    holds those chances, with no breathing at 0 Hz. Quality is a cautious chance of being within 2/min.
     """
 
-    min_quality: float = param(0.3, "Rows of lower quality give no rate.", ge=0, le=1)
+    min_quality: float = param(0.18, "Rows of lower quality give no rate.", ge=0, le=1)
     model: str = param("", "A file from `respgraph train default`, in place of the shipped model.")
 
     def start(self, traces: Signal) -> None:

@@ -19,11 +19,12 @@ def block_means(samples: Array, edges: Array) -> Array:
     if stop - first > 1:
         edges = edges[first:stop]
         whole = edges.astype(int)
+        empty, parts, widths = np.flatnonzero(whole[1:] == whole[:-1]), edges - whole, np.diff(edges)
         for channel, column in enumerate(samples.T):
             sums = np.add.reduceat(column[: whole[-1] + 1], whole)[:-1]
-            sums[whole[1:] == whole[:-1]] = 0
-            sums += np.diff((edges - whole) * column[whole])
-            means[first : stop - 1, channel] = sums / np.diff(edges)
+            sums[empty] = 0
+            sums += np.diff(parts * column[whole])
+            means[first : stop - 1, channel] = sums / widths
     return means
 
 

@@ -15,7 +15,7 @@ _FADE_IN = np.linspace(0, 1, _FADE + 2)[1:-1]
 _ORDERS = np.arange(1, 71)
 _BPM = _ORDERS * 30 * RATE_HZ / _LENGTH
 _COSINES = np.cos(np.pi * np.outer(_ORDERS, np.arange(_LENGTH) + 0.5) / _LENGTH)
-_FROM_STEPS = (-np.cumsum(_COSINES, axis=1)[:, :-1].T * (_BPM / 15) ** 0.5).astype(np.float32)
+_FROM_STEPS = (-np.cumsum(_COSINES, axis=1)[:, :-1].T * (_BPM / 15) ** 0.5).astype(np.float32, order="C")
 _TO_SAMPLES = _COSINES[:, _KEPT] * (_BPM[:, None] / 15) ** -0.5
 _NEAR = np.exp(-0.5 * (np.log(_BPM / PACES[:, None]) / 0.25) ** 2)
 
