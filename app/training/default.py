@@ -141,7 +141,7 @@ def command(
     ] = "esp32,hexoskin",
     effort: Annotated[float, typer.Option(min=0.001, max=4, help="Scales the examples and steps.")] = 1.0,
 ) -> None:
-    """Rebuild the default graph's breathing model (about 20 minutes and 3 GB)."""
+    """Rebuild the default graph's breathing model (about 30 minutes and 4 GB)."""
     if not all(map(find_spec, ("jax", "optax", "sklearn"))):
         raise UserError("Training needs JAX, Optax and scikit-learn. Run: pip install 'respgraph[train]'")
     if out.is_dir() or not os.access(out.parent, os.W_OK):
