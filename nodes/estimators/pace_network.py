@@ -10,7 +10,7 @@ from respgraph.buffers import Steps
 from respgraph.nodes.estimators.pace_features import PACES, WINDOW, FeatureMaker
 from respgraph.nodes.estimators.pace_model import Weights, blank_memory, load_model, score_paces
 from respgraph.nodes.estimators.pace_reading import SLOTS, read_rate
-from respgraph.nodes.estimators.pace_rhythm import SEEN_ROWS, Clues, rhythm_odds
+from respgraph.nodes.estimators.pace_rhythm import SEEN_ROWS, Clues, rhythm_odds, sensor_lost
 from respgraph.nodes.fusion.traces import AMPLITUDE, HOP, STEP_S, TraceWindows
 from respgraph.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
 
@@ -102,7 +102,9 @@ class PaceNetwork(Node, type="pace_network"):
         quality[(status != OK) | np.isnan(rate)] = -1
         rhythm = rhythm_odds(clues, self._weights)
         sure = (quality >= max(_START_QUALITY, self.min_quality)) & (rhythm > _START_ODDS)
-        given = latch(sure, (quality < self.min_quality) | (rhythm < _STOP_ODDS), self._giving)
+        # What one sensor showed must not keep a rate alive on the other's noise.
+        alone = sensor_lost(clues)
+        given = latch(sure, (quality < self.min_quality) | (rhythm < _STOP_ODDS) | alone, self._giving)
         self._giving = bool(given[-1])
         status = np.where((status == OK) & ~given, NO_PEAK, status)
         rate[status != OK] = np.nan

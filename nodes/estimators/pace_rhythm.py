@@ -41,6 +41,13 @@ class Clues:
         return np.column_stack([whole, newest, features.by_row, *known, *verdicts])
 
 
+def sensor_lost(clues: Array) -> NDArray[np.bool_]:
+    """Whether a sensor that gave data in the last 24 s has been silent for the last 5."""
+    end = 2 * _MEASURED + ROW_FEATURES
+    in_window, lately = clues[:, end - 4 : end - 2], clues[:, end - 2 : end]
+    return np.asarray(((in_window > 0) & (lately == 0)).any(axis=1))
+
+
 def rhythm_odds(clues: Array, weights: Mapping[str, Floats]) -> Array:
     """Log odds of breathing against noise."""
     hidden = np.maximum(clues @ weights["clues"] + weights["clues_bias"], 0)
