@@ -28,6 +28,7 @@ PACES = np.linspace(3.4**0.5, 65**0.5, 48) ** 2
 """Candidate paces in breaths/min. They are even in the square root, as is the resolution of the spectra."""
 WINDOW = 121  # samples
 PACE_FEATURES, ROW_FEATURES = 50, 29
+_LASTING_POWERS, _LASTING_ADVANCES = [*range(5, 16), 20, 22, 25], [37, 45]  # those from the ECG
 
 # Swings below these count as nothing, so that rounding patterns in a clean signal do not look like a rhythm.
 _FLOORS = np.array([*[0.002] * 7, 0.001, 0.003, 0.002, 0.003, *[0.0005] * 3], np.float32) ** 2
@@ -142,7 +143,12 @@ class FeatureMaker:
         by_pace = [0.6 * np.log(powers + 0.1) + 0.3, advances.real, advances.imag, np.stack(marks, axis=1)]
         levels = np.log(level / _FLOORS)[:, : WANDER + 2] / 4
         by_row = [levels, *_recent_changes(steps, motion), *_coverage(known)]
-        return Features(np.concatenate(by_pace, axis=1), np.hstack(by_row, dtype=np.float32))
+        features = Features(np.concatenate(by_pace, axis=1), np.hstack(by_row, dtype=np.float32))
+        # The averages would go on showing the last rhythm for minutes after the ECG has gone.
+        gone = np.flatnonzero(~known[:, AMPLITUDE, -2 * HOP :].any(axis=1))[:, None]
+        features.by_pace[gone, _LASTING_POWERS] = 0.6 * np.log(0.1) + 0.3
+        features.by_pace[gone, _LASTING_ADVANCES] = 0
+        return features
 
     def _rhythms(self, spectra: Floats) -> tuple[Floats, NDArray[np.complex64]]:
         """Powers and phase advances, both as [row, kind, pace]."""
