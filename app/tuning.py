@@ -1,16 +1,18 @@
 """Process-wide settings that suit streaming. The command sets them; the library leaves its host alone."""
 
 import ctypes
+import gc
+import os
 import platform
-
-from threadpoolctl import threadpool_limits
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_process() -> None:
+    """Call this before numpy is imported."""
     # The matrices are small: BLAS threads would spend more time spinning than they save.
-    threadpool_limits(1, user_api="blas")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # imports make many lasting objects, and chunks make no cycles
     if platform.libc_ver()[0] == "glibc":
         # Otherwise each chunk's temporaries go back to the system, and are faulted in again for the next.
         libc = ctypes.CDLL(None)

@@ -6,6 +6,7 @@ to the written result. It also runs ten days, to show that memory stays flat, an
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -58,6 +59,9 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="runs of the day, of which the fastest counts")
     parser.add_argument("--days", type=float, default=10, help="length of the long run")
     options = parser.parse_args()
+    # pip compiled NeuroKit2 when it installed it; give an editable respgraph the same start.
+    for package in ("respgraph", "nodes", "app"):
+        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     source = options.data / "hexoskin" / "moving1.edf"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

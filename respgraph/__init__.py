@@ -4,11 +4,15 @@ The public API is the names listed here, `respgraph.testing`, and the pytest plu
 manual. Every other module may change between releases.
 """
 
-from respgraph.api import Pipeline, run
-from respgraph.buffers import History, RateJoin, SampleJoin, Window, Windows
-from respgraph.errors import GraphError, NodeError, UserError
-from respgraph.node import Node, Source, param
-from respgraph.streams import Chunk, Events, Gap, Progress, Rates, Signal, Spectra
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from respgraph.api import Pipeline, run
+    from respgraph.buffers import History, RateJoin, SampleJoin, Window, Windows
+    from respgraph.errors import GraphError, NodeError, UserError
+    from respgraph.node import Node, Source, param
+    from respgraph.streams import Chunk, Events, Gap, Progress, Rates, Signal, Spectra
 
 __version__ = "0.1.0"
 
@@ -34,3 +38,15 @@ __all__ = [
     "param",
     "run",
 ]
+
+if not TYPE_CHECKING:
+    # Loaded on first use: pytest imports this package, for the rig's plugin, in every project.
+
+    def __getattr__(name: str) -> Any:
+        for module in ("errors", "streams", "buffers", "node", "api") if name in __all__ else ():
+            if name in (found := vars(import_module(f"respgraph.{module}"))):
+                return globals().setdefault(name, found[name])
+        raise AttributeError(f"module 'respgraph' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

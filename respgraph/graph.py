@@ -38,6 +38,17 @@ class Graph:
         inputs = {next(iter(input_ports(sink))): [self.outputs[output]]}
         return replace(self, nodes=(*self.nodes, NodeSpec(name, sink, params, inputs)))
 
+    def with_outputs(self, *names: str) -> "Graph":
+        """This graph without its other outputs, and without the nodes that serve only those."""
+        outputs = {name: stream for name, stream in self.outputs.items() if name in names}
+        links = _links({spec.name: spec for spec in self.nodes})
+        unwanted = {stream.rpartition(".")[0] for stream in self.outputs.values()}
+        ends = {name for name in links if not links.out_degree(name)} - unwanted
+        ends |= {stream.rpartition(".")[0] for stream in outputs.values()}
+        needed = ends.union(*(nx.ancestors(links, name) for name in ends))
+        nodes = tuple(spec for spec in self.nodes if spec.name in needed or issubclass(spec.type, Source))
+        return replace(self, nodes=nodes, outputs=outputs)
+
     def without_sinks(self) -> "Graph":
         return replace(self, nodes=tuple(spec for spec in self.nodes if spec.streams))
 

@@ -34,6 +34,14 @@ def test_a_layer_imports_none_above_it(layer):
     assert [path.name for path in (ROOT / layer).rglob("*.py") if above.search(path.read_text("utf-8"))] == []
 
 
+def test_every_public_name_loads_but_only_when_used():
+    code = (
+        "import sys, respgraph.app.cli; assert 'numpy' not in sys.modules;"
+        "from respgraph import *; assert callable(run) and Pipeline and SampleJoin and Source"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_starting_up_imports_nothing_heavy():
     code = (
         "import sys; from respgraph.app import cli, commands; from respgraph.registry import node_types;"

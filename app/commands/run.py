@@ -45,6 +45,7 @@ def command(
         graph_name, input_name, settings, plugins, duration, fs=fs, ecg=ecg, accel=accel
     )
     graph = _with_sinks(graph, out, beats)
+    graph = graph if report else graph.with_outputs("rates", "beats")
     _protect_inputs(graph, report, plugins or [])
     summary, traces = RateSummary(), RunTraces(graph) if report else None
     printing = any(spec.type is ConsoleSink or spec.params.get("path") == "-" for spec in graph.nodes)

@@ -143,7 +143,7 @@ def command(
 ) -> None:
     """Rebuild the default graph's breathing model (about 30 minutes and 4 GB)."""
     if not all(map(find_spec, ("jax", "optax", "sklearn"))):
-        raise UserError("Training needs JAX, Optax and scikit-learn. Run: pip install 'respgraph[train]'")
+        raise UserError("Training needs the 'train' extra. In the checkout, run: pip install '.[train]'")
     if out.is_dir() or not os.access(out.parent, os.W_OK):
         raise UserError(f"{out}: cannot write there. Give --out a file in a folder that you can write to.")
     marks = sorted(data.glob("*/*.breaths.csv"))

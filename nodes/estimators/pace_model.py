@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from respgraph import UserError
 from respgraph.nodes.estimators.pace_features import PACE_FEATURES, PACES, ROW_FEATURES, Features, Floats
 from respgraph.nodes.estimators.pace_reading import EVIDENCE, SLOTS
 from respgraph.nodes.estimators.pace_rhythm import CLUES, RHYTHM_WIDTH
+from respgraph.nodes.models.stored import stored_model
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).parent.parent / "models" / "default.json"
-MAX_BYTES = 5_000_000
 WIDTH, _SHARED = 32, 8
 ROWS_BACK = (1, 2, 4, 8)
 """How far back each layer looks."""
@@ -90,22 +89,12 @@ def model_text(weights: Weights) -> str:
 
 
 def read_model(path: Path) -> Weights:
-    mend = "Rebuild it with `respgraph train default`, or install respgraph again."
-    try:
-        with path.open("rb") as file:
-            stored = json.loads(file.read(MAX_BYTES))
-        if stored["version"] != MODEL_VERSION:
-            raise UserError(
-                f"{path}: the breathing model has version {stored['version']!s:.20}, but this respgraph "
-                f"reads version {MODEL_VERSION}. {mend}"
-            )
+    with stored_model(path, "breathing", MODEL_VERSION, "default") as stored:
         weights = {name: np.array(stored["weights"][name], np.float64) for name in SHAPES}
-    except (OSError, ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
-        raise UserError(f"{path}: cannot read the breathing model ({error}). {mend}") from error
-    for name, table in weights.items():
-        if table.shape != SHAPES[name] or not (np.abs(table) < 1e3).all():
-            raise UserError(f"{path}: the weights '{name}' are damaged. {mend}")
-    return {name: table.astype(np.float32) for name, table in weights.items()}
+        for name, table in weights.items():
+            if table.shape != SHAPES[name] or not (np.abs(table) < 1e3).all():
+                raise ValueError(f"the weights '{name}' are damaged")
+        return {name: table.astype(np.float32) for name, table in weights.items()}
 
 
 @cache

@@ -6,7 +6,9 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+from numpy.typing import NDArray
 
 from respgraph import Chunk, Node, Rates, UserError, param
 
@@ -23,23 +25,24 @@ def rows(stream: Chunk) -> Iterator[tuple[Cell, ...]]:
     """The items of a chunk under `column_names`, rounded, with None for what is not known."""
     columns = stream.columns()
     cells = [
-        [_cell(name, value) for value in columns[name].tolist()] if name in columns else [None] * len(stream)
+        _cells(name, columns[name]) if name in columns else [None] * len(stream)
         for name in column_names(stream)
     ]
     return zip(*cells, strict=True)
 
 
-def _cell(name: str, value: float | str) -> Cell:
-    if isinstance(value, str):
-        return value
-    if not math.isfinite(value):
-        return None
-    return round(value, DECIMALS[name]) if name in DECIMALS else float(f"{value:.7g}")
+def _cells(name: str, column: NDArray[Any]) -> list[Cell]:
+    if column.dtype.kind == "U":
+        return list(column.tolist())
+    values = (
+        column.round(DECIMALS[name]).tolist() if name in DECIMALS else [float(f"{v:.7g}") for v in column]
+    )
+    return [value if math.isfinite(value) else None for value in values]
 
 
 def spreadsheet_safe(cell: Cell) -> Cell:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
 class TextSink(Node):
@@ -71,7 +74,11 @@ class CsvSink(TextSink, type="csv"):
 
     def process(self, stream: Chunk) -> None:
         if len(stream):
-            self._writer.writerows(map(spreadsheet_safe, row) for row in rows(stream))
+            texts = {text for c in stream.columns().values() if c.dtype.kind == "U" for text in c.tolist()}
+            safe = all(spreadsheet_safe(text) == text for text in texts)
+            self._writer.writerows(
+                rows(stream) if safe else (map(spreadsheet_safe, row) for row in rows(stream))
+            )
             self.file.flush()
 
 

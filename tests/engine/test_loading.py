@@ -112,6 +112,14 @@ def test_the_rates_output_does_not_depend_on_the_order_of_keys():
     assert "rates" not in load_graph({"version": 1, "nodes": nodes | {"other": nodes["q"]}}).outputs
 
 
+def test_only_nodes_that_serve_unwanted_outputs_are_left_out():
+    nodes = {name: {"type": "notch", "in": "clean"} for name in ("wanted", "unwanted", "logged", "loose")}
+    nodes |= SOURCE | {"clean": CLEAN, "log": {"type": "csv", "in": "logged"}}
+    outputs = {name: name for name in ("wanted", "unwanted", "logged")}
+    graph = load_graph({"version": 1, "nodes": nodes, "outputs": outputs}).with_outputs("wanted")
+    assert set(by_name(graph)) == set(nodes) - {"unwanted"} and list(graph.outputs) == ["wanted"]
+
+
 def test_a_whole_number_may_have_a_point():
     clean = CLEAN | {"params": {"high_hz": 5, "order": 4.0}}
     assert by_name(load_graph({"version": 1, "nodes": SOURCE | {"c": clean}}))["c"].params["order"] == 4
