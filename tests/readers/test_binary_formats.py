@@ -115,7 +115,7 @@ def test_memory_does_not_grow_with_length(tmp_path, edf, name):
         tracemalloc.stop()
         return held
 
-    assert peak(2400) < 1.2 * peak(900)
+    assert peak(4800) < 1.2 * peak(1800)  # both are several chunks long
 
 
 @pytest.fixture
