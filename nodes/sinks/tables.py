@@ -34,9 +34,10 @@ def rows(stream: Chunk) -> Iterator[tuple[Cell, ...]]:
 def _cells(name: str, column: NDArray[Any]) -> list[Cell]:
     if column.dtype.kind == "U":
         return list(column.tolist())
-    values = (
-        column.round(DECIMALS[name]).tolist() if name in DECIMALS else [float(f"{v:.7g}") for v in column]
-    )
+    if name in DECIMALS:
+        values = [round(value, DECIMALS[name]) for value in column.tolist()]  # numpy's rounding is inexact
+    else:
+        values = [float(f"{value:.7g}") for value in column.tolist()]
     return [value if math.isfinite(value) else None for value in values]
 
 
