@@ -11,7 +11,7 @@ import threading
 import numpy as np
 import pytest
 
-from respgraph import Progress, Rates, UserError
+from respgraph import Chunk, Progress, Rates, UserError
 from respgraph.api import collect
 from respgraph.graph import load_graph
 from respgraph.nodes.sinks.mqtt import PASSWORD_VARIABLE, USER_VARIABLE, MqttSink
@@ -85,9 +85,17 @@ def publish(broker, count, **params):
     return sink
 
 
-def test_keeps_the_contract(broker):
+def test_keeps_the_contract(broker, wait_until):
+    class Connected(MqttSink):
+        """The client is made on the sending thread; if it appeared late, it would pass for growth."""
+
+        def process(self, stream: Chunk) -> None:
+            super().process(stream)
+            if len(stream):
+                wait_until(lambda: self._client is not None)
+
     broker.start()
-    check_node(MqttSink, broker.params | {"max_rows": 1})
+    check_node(Connected, broker.params | {"max_rows": 1})
 
 
 def test_every_row_arrives_in_order_as_json(broker):
