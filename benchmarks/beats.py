@@ -21,16 +21,7 @@ from respgraph.app.evaluation.scores import BeatCounts, match_beats
 from respgraph.app.training.beat_examples import RATE, read_record
 from respgraph.app.training.beats import EXAMPLES, read_training_data, train
 from respgraph.graph import load_graph
-
-GATED = {
-    "version": 1,
-    "nodes": {
-        "in": {"type": "source"},
-        "qrs": {"type": "qrs", "in": "in.ecg"},
-        "gate": {"type": "heartbeat_gate", "in": {"ecg": "in.ecg", "beats": "qrs"}},
-    },
-    "outputs": {"beats": "gate"},
-}
+from respgraph.nodes.sources.formats.plausibility import HEARTBEATS_GRAPH
 
 
 def subject_of(record):
@@ -96,7 +87,7 @@ def accuracy(data, models):
 
 
 def gated(ecg, rate):
-    return respgraph.run(GATED, ecg=respgraph.Signal.of(ecg, rate))["beats"]
+    return respgraph.run(HEARTBEATS_GRAPH, ecg=respgraph.Signal.of(ecg, rate))["beats"]
 
 
 def gate(data):

@@ -15,7 +15,7 @@ from respgraph.app.console import ProgressLine, stop_on_signal
 from respgraph.graph import Graph, load_graph
 from respgraph.nodes.sinks.edf_export import write_edf
 from respgraph.nodes.sinks.recorder import Recorder, refuse_existing
-from respgraph.nodes.sources.inputs import parse_input, read_input
+from respgraph.nodes.sources.inputs import ONLY_SOURCE, parse_input, read_input
 from respgraph.nodes.sources.recording import SUFFIX, read_header
 from respgraph.scheduler import Scheduler
 
@@ -38,8 +38,7 @@ def command(
     kind, params = parse_input(input_name, fs=fs, ecg=ecg, accel=accel)
     if kind == "sim" and duration:
         params.setdefault("duration_s", duration)
-    only_source = {"version": 1, "nodes": {"in": {"type": "source"}}}
-    graph = load_graph(only_source, options.parse_settings(settings), source=(kind, params))
+    graph = load_graph(ONLY_SOURCE, options.parse_settings(settings), source=(kind, params))
     edf = out if out.suffix.lower() == ".edf" else None
     # EDF+ can be written only at the end, so a live input goes to a recording first.
     rgr = out.with_suffix(SUFFIX) if kind == "serial" and edf else None if edf else out
