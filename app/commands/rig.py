@@ -71,6 +71,8 @@ def check(bench_path: BenchPath = None, firmware: FirmwarePath = None) -> None:
     from respgraph.rig.bench import Bench
 
     with _running(Bench(bench_path), firmware) as rig:
+        if "reset" in rig.features:
+            typer.echo("This check resets the device once, so expect a warning that says so.", err=True)
         measurements = list(calibration.check(rig))
     for measurement in measurements:
         typer.echo(f"{'ok  ' if measurement.passed else 'FAIL'}  {measurement}")
