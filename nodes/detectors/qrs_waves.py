@@ -23,7 +23,7 @@ MARGIN = 200
 BRIDGED_S = 0.05
 """Missing stretches up to this long are interpolated; across longer ones the signal is held level."""
 _LOWPASS_REACH_S = 0.11
-_BLOCK = 32
+_BLOCK, _CACHED_BLOCKS = 8, 256
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,11 @@ def _apply(values: Floats, matrix: Floats, hop: int, skip: int) -> Floats:
     result = np.empty(len(blocks) * matrix.shape[1] + 2 * skip)
     result[:skip] = result[-skip:] = 0
     rows = result[skip:-skip].reshape(len(blocks), -1)
-    for first in range(0, len(blocks), 256):  # pieces that stay in the processor's cache
-        piece = slice(first, first + 256)
-        np.matmul(np.ascontiguousarray(blocks[piece]), matrix, out=rows[piece])
+    apart = -(-len(matrix) // hop)  # BLAS takes blocks without a copy as long as they do not overlap
+    for start in range(0, len(blocks), _CACHED_BLOCKS * apart):
+        for first in range(start, start + apart):
+            piece = slice(first, start + _CACHED_BLOCKS * apart, apart)
+            np.matmul(blocks[piece], matrix, out=rows[piece])
     return result
 
 

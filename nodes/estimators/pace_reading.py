@@ -13,6 +13,7 @@ SLOTS = 9
 EVIDENCE = 7
 _TRIM = 0.35  # of the probability at each end: a faint rival pace must not pull the estimate
 _FEWEST_SLOTS = 4
+_RUNNING_SUM = np.triu(np.ones((len(PACES), len(PACES) - 1)))  # several times faster than cumsum
 
 
 class Reading(NamedTuple):
@@ -24,8 +25,8 @@ class Reading(NamedTuple):
 
 def slot_paces(chances: Array) -> Array:
     """The trimmed mean of each distribution over PACES, which lie along the last axis."""
-    middle = np.diff(np.clip(np.cumsum(chances, axis=-1), _TRIM, 1 - _TRIM), prepend=_TRIM)
-    return np.asarray(middle @ PACES / (1 - 2 * _TRIM))
+    below = np.clip(chances @ _RUNNING_SUM, _TRIM, 1 - _TRIM) - _TRIM
+    return np.asarray(PACES[-1] - below @ np.diff(PACES) / (1 - 2 * _TRIM))
 
 
 def read_rate(pace: Array, seen: NDArray[np.bool_]) -> Reading:

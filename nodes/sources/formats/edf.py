@@ -194,7 +194,9 @@ def _blocks(
         values = np.empty((len(records) * per_record, len(wanted)))
         for column, (signal, (gain, offset)) in enumerate(zip(wanted, scales, strict=True)):
             digital = _digital(records[:, header.bytes_of(signal)], header.sample_bytes)
-            values[:, column] = digital * gain + offset
+            scaled = digital.astype(np.float64)
+            scaled *= gain
+            np.add(scaled, offset, out=values[:, column])
         if gaps:
             yield from gaps.apply(values, records[:, header.bytes_of(header.annotations[0])].tobytes())
             continue
