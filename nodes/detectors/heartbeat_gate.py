@@ -20,6 +20,8 @@ from respgraph.streams import NO_SIGNAL, WARMING_UP, merge_gaps, samples_before
 
 _OPEN_ODDS, _CLOSE_ODDS = 4.0, -1.5
 """Opening takes far stronger evidence than staying open: chance must not open the gate on hours of noise."""
+_STEADY_ODDS, _STEADY_S = 1.5, 8
+"""Weaker evidence opens it if it lasts, as it does for a signal generator's bare pulses and not for noise."""
 _HINDSIGHT_S = WINDOW_S + COMPARED_S + 2.5
 _FORESIGHT_S = 1.0
 _SETTLING_S = 7
@@ -49,7 +51,7 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
         self._beats: History[Events] = History()
         self._judged = 0  # whole seconds; each is judged by the beats before it
         self._reasons = [WARMING_UP]  # for the last second judged; "" lets its beats pass
-        self._last_dead = -1
+        self._last_dead = self._last_doubt = -1
         self._released_s = 0.0
 
     def process(self, ecg: Signal, beats: Events) -> Events:
@@ -88,8 +90,11 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
         edges = np.minimum(edges - held.start, len(ecg))
         dead = _is_dead(ecg, edges)
 
-        decisive = dead | (odds > _OPEN_ODDS) | (odds < _CLOSE_ODDS)
-        verdicts = np.append(not self._reasons[-1], ~dead & (odds > _OPEN_ODDS))
+        last_doubt = np.maximum.accumulate(np.where(odds > _STEADY_ODDS, self._last_doubt, seconds))
+        self._last_doubt = int(last_doubt[-1])
+        convincing = (odds > _OPEN_ODDS) | (seconds - last_doubt >= _STEADY_S)
+        decisive = dead | convincing | (odds < _CLOSE_ODDS)
+        verdicts = np.append(not self._reasons[-1], ~dead & convincing)
         is_open = verdicts[np.maximum.accumulate(np.where(decisive, np.arange(1, len(seconds) + 1), 0))]
         reasons = [""] * len(seconds)
         for index in np.flatnonzero(~is_open).tolist():

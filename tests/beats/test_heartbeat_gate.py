@@ -39,6 +39,14 @@ def test_a_heartbeat_passes_behind_any_detector(chain, simulate, detector):
     assert len(result.passed) > 38
 
 
+@pytest.mark.parametrize("chunk", [100, 2**17])
+@pytest.mark.parametrize("heart_bpm", [60, 80])
+def test_the_bare_pulses_of_a_signal_generator_pass(chain, heart_bpm, chunk):
+    pulses = np.exp(-0.5 * ((TIMES[: 30 * RATE] % (60 / heart_bpm) - 0.3) / 0.01) ** 2)
+    result = chain(pulses, RATE, chunk=chunk)
+    np.testing.assert_allclose(result.heart[result.times >= 20], heart_bpm, rtol=0.01)
+
+
 @pytest.mark.parametrize("heart_bpm", [30, 40, 72, 150, 220])
 @pytest.mark.parametrize("extra", [{}, {"t_mv": 1.1}, {"hum_mv": 2.0}, {"walking": [[0, 40]]}])
 def test_the_heart_rate_is_right_from_15_s_on(chain, simulate, heart_bpm, extra):
