@@ -55,7 +55,7 @@ def _beat_times(rng: Generator, body: Body, heart_bpm: float, swing: float, maye
     per_s = heart_bpm / 60 * np.exp(swing * lagged(body.chest, between(rng, 0.05, 1.2)) - unrest * slow)
     count = np.cumsum(per_s) / BODY_HZ
     intervals = np.diff(np.interp(np.arange(1, int(count[-1])), count, TIMES), prepend=0)
-    scatter = 0.2 if rng.random() < 0.06 else sometimes(rng, 0.25, 0.003, 0.04)  # fibrillation, or jitter
+    scatter = 0.2 if rng.random() < 0.06 else sometimes(rng, 0.3, 0.003, 0.07)  # fibrillation, or jitter
     times = np.cumsum(intervals * np.exp(scatter * rng.normal(size=len(intervals))))
     times += rng.normal(size=len(times)) * unrest * between(rng, 0.0003, 0.005)
     return np.asarray(times[(times > 0.6) & (times < LENGTH_S - 0.8)])
@@ -83,6 +83,8 @@ def _wave_gains(rng: Generator, body: Body, beats: Array, depth: float, mayer: A
     other += between(rng, 0.002, 0.02) * rng.normal(size=(count, 1))
     other += at(body.fidgeting) * 0.06 * drift(rng, 1, 0.4, 5, count)
     other += at(body.walking * np.sin(body.step_phase)) * between(rng, 0.002, 0.03)
+    alternating = (-1) ** np.arange(count)[:, None] * drift(rng, 2, 0.2, length=count).clip(0)[:, None]
+    other += sometimes(rng, 0.12, 0.005, 0.1) * alternating * rng.normal(size=5)
     filling = np.log(np.diff(beats, prepend=2 * beats[0] - beats[1]).clip(0.2))[:, None]
     other += (filling - filling.mean()) * sometimes(rng, 0.3, 0.03, 0.3) * rng.normal(size=5)
     return np.asarray(np.clip(depth * breathing + body.untidiness * other, -1, 1))
@@ -101,7 +103,7 @@ def _heartbeats(rng: Generator, body: Body, rate: int, swing: float, depth: floa
     if not body.untidiness and rng.random() < 0.3:
         beats = np.round(beats * rate) / rate
 
-    qrs, cycle = between(rng, 0.65, 1.6), (60 / heart_bpm) ** 0.5
+    qrs, cycle = between(rng, 0.55, 1.6), (60 / heart_bpm) ** 0.5
     centres = np.array([-0.16, -0.028 * qrs, 0, 0.03 * qrs, 0.28 * cycle])
     widths = np.array([0.022, 0.009 * qrs, 0.0105 * qrs, 0.011 * qrs, 0.05 * cycle]) * rng.uniform(
         0.8, 1.25, 5
@@ -121,7 +123,7 @@ def _heartbeats(rng: Generator, body: Body, rate: int, swing: float, depth: floa
     index = np.round(beats * rate).astype(int)[:, None] + np.arange(-rate // 4, rate // 2)
     offsets = (index / rate - beats[:, None]) / stretch.clip(0.5)[:, None]
     away = ((offsets[:, None] - centres[:, None]) / widths[:, None]).astype(np.float32)
-    waves = np.maximum(1 - np.abs(away) / 2.5, 0) if rng.random() < 0.15 else np.exp(-0.5 * away**2)
+    waves = np.maximum(1 - np.abs(away) / 2.5, 0) if rng.random() < 0.25 else np.exp(-0.5 * away**2)
     samples = np.einsum("bw,bws->bs", heights, waves)
     return np.bincount(index.ravel().clip(0), samples.ravel(), LENGTH_S * rate)[: LENGTH_S * rate].astype(
         float
@@ -149,6 +151,7 @@ def make_ecg(
 
     wander = lift * rng.choice([-1, 1]) * lagged(body.chest, between(rng, 0.02, 1))
     loose = body.untidiness * between(rng, 0.005, 0.1) + body.fidgeting * between(rng, 0.02, 0.4)
+    wander += sometimes(rng, 0.25, 0.02, 0.6) * drift(rng, rng.uniform(0.7, 1.3), 0.003)
     wander += loose * drift(rng, rng.uniform(0.8, 2), 0.05)
     tread = np.sin(body.step_phase) + rng.uniform(0, 0.7) * np.sin(body.step_phase / 2 + 1)
     wander += body.walking * between(rng, 0.01, 0.2) * tread
@@ -159,7 +162,7 @@ def make_ecg(
     muscle = np.exp(muscle + 0.1 * body.untidiness * drift(rng, 0.7)) * (
         1 + 2 * body.fidgeting + body.walking
     )
-    muscle *= between(rng, 0.003, 0.05) if body.untidiness else sometimes(rng, 0.8, 0.001, 0.05)
+    muscle *= between(rng, 0.003, 0.05) if body.untidiness else sometimes(rng, 0.8, 0.001, 0.08)
     ecg += np.interp(times, TIMES, wander) + rng.normal(size=len(ecg)) * np.interp(times, TIMES, muscle)
     if body.untidiness and rng.random() < 0.4:
         ecg += between(rng, 0.01, 0.2) * recorded_noise(rng, noises, len(ecg), rate)
@@ -171,6 +174,27 @@ def make_ecg(
     if count := sometimes(rng, 0.3, 0.002, 0.015):
         ecg = np.round(ecg / count) * count
     return Signal.of(ecg, rate)
+
+
+def make_generator_ecg(rng: Generator, breath_bpm: float) -> Signal:
+    """A signal generator's perfectly even beats, whose height follows the breathing unless that is 0."""
+    rate, heart_bpm = int(rng.choice([100, 125, 128, 200, 250, 256, 360, 500])), rng.uniform(48, 125)
+    heart_bpm = max(heart_bpm, rng.uniform(2.2, 3) * breath_bpm)
+    if breath_bpm and rng.random() < 0.4:  # round numbers make beats, breaths and samples fall into step
+        heart_bpm = breath_bpm * np.ceil(heart_bpm / breath_bpm)
+    elif rng.random() < 0.6:
+        heart_bpm = np.ceil(heart_bpm)
+    times, width = np.arange(LENGTH_S * rate) / rate, between(rng, 0.006, 0.02)
+    since, pointed = times % (60 / heart_bpm) - 9 / heart_bpm, rng.random() < 0.5
+    waves = [(1.0, 0.0, width), (-sometimes(rng, 0.7, 0.1, 0.5), 2.5 * width, width)]
+    waves += [(-sometimes(rng, 0.5, 0.05, 0.2), -2.5 * width, width)]
+    waves += [(sometimes(rng, 0.7, 0.1, 0.4), 0.25 * (60 / heart_bpm) ** 0.5, 0.04)]
+    ecg = np.zeros(len(times))
+    for height, centre, spread in waves:
+        away = (since - centre) / spread
+        ecg += height * (np.maximum(1 - np.abs(away) / 2.5, 0) if pointed else np.exp(-0.5 * away**2))
+    ecg *= 1 + between(rng, 0.03, 0.25) * np.sin(2 * np.pi * breath_bpm / 60 * times)
+    return Signal.of(ecg + rng.normal(0, sometimes(rng, 0.55, 0.001, 0.04), len(ecg)), rate)
 
 
 def make_accel(rng: Generator, body: Body, worn: bool) -> Signal:

@@ -10,11 +10,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from respgraph import Signal, UserError, run
-from respgraph.app.training.made_up_breathing import LENGTH_S, between, drift, make_body
+from respgraph.app.training.made_up_breathing import LENGTH_S, between, drift, make_body, sometimes
 from respgraph.app.training.made_up_sensors import (
     leaning,
     make_accel,
     make_ecg,
+    make_generator_ecg,
     make_idle_accel,
     recorded_noise,
     through_device,
@@ -107,7 +108,9 @@ def outrun_case(rng: Generator, noises: Sequence[Array]) -> Case:
     """Breathing too fast for the beats to follow."""
     while (body := make_body(rng)).fastest_bpm < 28:
         pass
-    accel = {"accel": make_accel(rng, body, worn=True)} if rng.random() < 0.5 else {}
+    if rng.random() < 0.4:
+        body = body._replace(walking=np.ones_like(body.walking))
+    accel = {"accel": make_accel(rng, body, worn=True)} if rng.random() < 0.75 else {}
     return Case(
         traces_of({"ecg": make_ecg(rng, body, noises, outrun=True)} | accel), body.breaths, complete=True
     )
@@ -128,15 +131,15 @@ def breathless_case(rng: Generator, noises: Sequence[Array]) -> Case:
     """Heartbeats with no breathing in them, an accelerometer that nobody wears, or both."""
     body = make_body(rng)
     body = body._replace(chest=0 * body.chest, breaths=body.breaths[:0])
-    if rng.random() < 0.7:
+    sensors = rng.choice(["ecg", "accel", "both"], p=[0.65, 0.23, 0.12])
+    # An untidy ECG comes from a body, and bodies breathe: many without it would teach doubt of ill people.
+    if rng.random() < (0.65 if sensors == "accel" else 0.93):
         body = body._replace(untidiness=0.0, fidgeting=0 * body.fidgeting)
-    sensors = rng.choice(["ecg", "accel", "both"], p=[0.45, 0.4, 0.15])
+    if sensors != "accel" and rng.random() < 0.8:
+        body = body._replace(walking=0 * body.walking)
     signals = {} if sensors == "accel" else {"ecg": make_ecg(rng, body, noises)}
-    if "ecg" in signals and rng.random() < 0.4:
-        ecg = signals["ecg"]
-        signals["ecg"] = ecg.with_data(ecg.data + rng.normal(0, between(rng, 0.01, 0.08), ecg.data.shape))
     if sensors != "ecg":
-        signals["accel"] = make_idle_accel(rng) if rng.random() < 0.8 else make_accel(rng, body, worn=False)
+        signals["accel"] = make_idle_accel(rng) if rng.random() < 0.6 else make_accel(rng, body, worn=False)
     return Case(traces_of(signals), body.breaths, complete=True)
 
 
@@ -145,6 +148,13 @@ def one_path_case(rng: Generator, noises: Sequence[Array]) -> Case:
     body = make_body(rng)
     body = body._replace(untidiness=0.0, fidgeting=0 * body.fidgeting, walking=0 * body.walking)
     return Case(traces_of({"ecg": make_ecg(rng, body, noises, one_path=True)}), body.breaths, complete=True)
+
+
+def generator_case(rng: Generator, noises: Sequence[Array]) -> Case:
+    """A signal generator on a test bench, with or without breathing."""
+    bpm = round(sometimes(rng, 0.5, 5, 40))
+    breaths = np.arange(-60, LENGTH_S + 60, 60 / bpm) if bpm else np.empty(0)
+    return Case(traces_of({"ecg": make_generator_ecg(rng, bpm)}), breaths, complete=True)
 
 
 def read_noises(folder: Path) -> list[Array]:

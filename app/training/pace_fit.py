@@ -1,22 +1,15 @@
-"""Fitting the pace network with JAX, and its quality with scikit-learn."""
+"""Fitting the pace network with JAX."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from respgraph.app.evaluation.reference import mean_rate
-from respgraph.app.training.pace_examples import Case, Example, windows_of
+from respgraph.app.training.pace_examples import Example
 from respgraph.nodes.estimators.pace_features import PACES, Features
 from respgraph.nodes.estimators.pace_model import SHAPES, Weights, blank_memory, score_paces
-from respgraph.nodes.estimators.pace_network import PaceTracker
-from respgraph.nodes.estimators.pace_reading import read_rate
-from respgraph.nodes.fusion.traces import STEP_S
-from respgraph.streams import OK, Array
-
-_CAUTION = 0.7  # halves the odds, since a wrong rate shown with confidence is the worst failure
 
 
 def random_weights(rng: Generator) -> Weights:
@@ -77,26 +70,3 @@ def fit(
         size = step_size * min(1, (done + 1) / 50) * (1 - done / steps)
         weights, state = step(weights, state, size, *batch, float(twins))
     return {name: np.asarray(table) for name, table in weights.items()}
-
-
-def judged_rows(weights: Weights, cases: Sequence[Case]) -> Array:
-    """For each row with a rate: its evidence, and last whether it was within 2 breaths/min."""
-    rows = []
-    for case in cases:
-        pace, seen, status, _ = PaceTracker(weights)(windows_of(case.traces))
-        rate, evidence = read_rate(pace, seen)
-        truth = mean_rate(case.breaths, np.arange(1, len(rate) + 1, dtype=float) * STEP_S)
-        judged = (status == OK) & np.isfinite(rate) & (np.isfinite(truth) | (len(case.breaths) == 0))
-        rows.append(np.column_stack([evidence, np.abs(rate - truth) <= 2])[judged])
-    return np.vstack(rows)
-
-
-def calibrated(weights: Weights, rows: Array) -> Weights:
-    """`weights` with the quality fitted to `judged_rows` of people that their network never saw."""
-    from sklearn.linear_model import LogisticRegression
-
-    # One doubtful row of each kind keeps the fit defined when every row was right, or every row wrong.
-    evidence = np.vstack([rows[:, :-1], np.zeros((2, rows.shape[1] - 1))])
-    found = LogisticRegression(max_iter=1000).fit(evidence, np.append(rows[:, -1], [0, 1]))
-    quality = {"quality": found.coef_.T, "quality_bias": found.intercept_[None] - _CAUTION}
-    return {**weights, **{name: table.astype(np.float32) for name, table in quality.items()}}

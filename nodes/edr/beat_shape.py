@@ -20,6 +20,7 @@ MEASURES = (
     "muscle",
     "baseline",
     "interval",
+    "grid",
 )
 BEFORE_S, AFTER_S = 0.2, 0.34
 _LOWEST_RATE_HZ = 20.0
@@ -33,8 +34,8 @@ def _kernels(rate: float) -> tuple[Array, Array]:
     """Columns that give the QRS, its slope, area, T level and baseline; and the weights outside the QRS."""
     times = np.arange(-round(BEFORE_S * rate), round(AFTER_S * rate) + 1) / rate
     hz = np.arange(0.25, min(rate / 2, 70), 0.5)
-    # A null at 55 Hz takes out both mains frequencies, which one value per beat would alias into the band.
-    gain = np.exp(-2 * (np.pi * 0.004 * hz) ** 2) * np.sinc(hz / 55) * np.clip(5 - 10 * hz / rate, 0, 1)
+    # Nulls take out both mains frequencies, which one value per beat would alias into the band.
+    gain = np.sinc(hz / 50) * np.sinc(hz / 60) * np.clip(5 - 10 * hz / rate, 0, 1)
     turns = np.exp(-2j * np.pi * np.outer(times, hz)) * gain
     shifts = np.exp(2j * np.pi * np.outer(hz, _QRS_S))
     taper = np.cos(np.pi / 2 * np.clip((_QRS_S - times[:, None]) / 0.08, -1, 1)) ** 2
@@ -47,7 +48,7 @@ def _kernels(rate: float) -> tuple[Array, Array]:
         return np.asarray(weights / weights.sum())
 
     baseline = mean(-0.13, -0.05, 0.04)
-    around = (baseline + mean(0.05, 0.13, 0.04)) / 2
+    around = (baseline + mean(0.054, 0.13, 0.04)) / 2
     levels = [mean(-0.075, 0.075, 0.04) - around, mean(0.13, 0.34, 0.07) - around, baseline]
     return np.column_stack([value - around[:, None], slope, *levels]), (np.abs(times) > 0.07).astype(float)
 
@@ -61,7 +62,7 @@ def _highest(curves: Array) -> Array:
 
 
 def measure_beats(samples: Array, rate: float) -> tuple[Array, Array]:
-    """All of MEASURES but the interval, and the centre of each QRS in seconds from its mark.
+    """All of MEASURES before the interval, and the centre of each QRS in seconds from its mark.
 
     `samples[beat]` runs from BEFORE_S before the mark to AFTER_S after it. The baseline is in the ECG's unit.
     The others are logarithms or shares of the amplitude, so a swing of 0.01 means 1 % (10 % for `muscle`, the
@@ -92,11 +93,17 @@ def measure_beats(samples: Array, rate: float) -> tuple[Array, Array]:
     return np.column_stack(measures), energy @ _QRS_S / total
 
 
+def grid_ripple(centres: Array) -> Array:
+    """A sawtooth, of about 0.01, in where each centre (in samples) falls between two samples."""
+    return np.asarray(np.sin(2 * np.pi * np.outer(centres % 1, (1, 2, 3))) @ (0.01, 0.01, 0.007))
+
+
 class BeatShape(Node, type="beat_shape"):
     """Measures ten things about each beat that breathing moves, in a raw ECG of any polarity and units.
 
     They are the QRS's amplitude, steepness, slope balance, area, midpoint and width, the T wave, muscle
-    noise, the baseline and the interval. It reads the first channel.
+    noise, the baseline and the interval. It reads the first channel. An eleventh, `grid`, is a decoy: a very
+    regular heart slides past the samples in a steady rhythm, which ripples the others and is not breathing.
     """
 
     def start(self, ecg: Signal, beats: Events) -> None:
@@ -111,11 +118,12 @@ class BeatShape(Node, type="beat_shape"):
         self._gaps.add(ready.progress.gaps)
         values = np.empty((len(ready), len(MEASURES)))
         if len(ready):
-            values[:, :-1], offsets = measure_beats(samples[:, :, 0], ecg.rate)
+            values[:, :-2], offsets = measure_beats(samples[:, :, 0], ecg.rate)
             centres = np.floor(ready.times * ecg.rate + 0.500001) / ecg.rate + offsets
             intervals = np.maximum(np.diff(centres, prepend=self._last_centre), 0.1)
             broken = self._gaps.overlaps(np.append(self._last_mark, ready.times[:-1]), ready.times)
-            values[:, -1] = np.where(broken, np.nan, np.log(intervals))
+            values[:, -2] = np.where(broken, np.nan, np.log(intervals))
+            values[:, -1] = grid_ripple(offsets * ecg.rate)
             self._last_mark, self._last_centre = ready.times[-1], centres[-1]
         if self._gaps.overlaps(self._last_mark, ready.progress.until):
             self._last_centre = np.nan

@@ -10,6 +10,7 @@ from respgraph.nodes.fusion.traces import (
     AMPLITUDE,
     BASELINE,
     ECG,
+    GRID,
     HOP,
     INTERVAL,
     MUSCLE,
@@ -23,17 +24,22 @@ from respgraph.nodes.fusion.traces import (
 from respgraph.streams import Array
 
 Floats = NDArray[np.float32]
+Phasors = NDArray[np.complex64]
 
 PACES = np.linspace(3.4**0.5, 65**0.5, 48) ** 2
 """Candidate paces in breaths/min. They are even in the square root, as is the resolution of the spectra."""
 WINDOW = 121  # samples
-PACE_FEATURES, ROW_FEATURES = 50, 29
-_LASTING_POWERS, _LASTING_ADVANCES = [*range(5, 16), 20, 22, 25], [37, 45]  # those from the ECG
+PACE_FEATURES, ROW_FEATURES = 56, 30
+LEVELS = WANDER + 2
+"""So many of the row features come first, and tell how large each trace is."""
+_LASTING_POWERS, _LASTING_ADVANCES = [*range(6, 18), 22, 24, 27], [43, 51]  # those from the ECG
+_MIRRORED = [17, 19, 24, 23]  # lasting wander, QRS shape now and lasting, lasting tilt
 
 # Swings below these count as nothing, so that rounding patterns in a clean signal do not look like a rhythm.
-_FLOORS = np.array([*[0.002] * 7, 0.001, 0.003, 0.002, 0.003, *[0.0005] * 3], np.float32) ** 2
+_FLOORS = np.array([*[0.002] * 7, 0.001, 0.003, 0.002, 0.003, 0.003, *[0.0005] * 3], np.float32) ** 2
 _PACES, _PLACE = PACES.astype(np.float32), np.linspace(-1, 1, len(PACES), dtype=np.float32)
-_TURN = np.exp(2j * np.pi * PACES / 60 * STEP_S).astype(np.complex64)
+_ROOTS = np.sqrt(_PACES)
+_TURN = np.exp(-2j * np.pi * PACES / 60 * STEP_S).astype(np.complex64)
 _BROAD = np.exp(-0.5 * ((_PLACE[:, None] - _PLACE) / 0.25) ** 2)
 _BROAD /= _BROAD.sum(axis=0)
 
@@ -47,7 +53,7 @@ class Features(NamedTuple):
 
 @cache
 def _kernels(multiple: int) -> Floats:
-    """Wavelets that end at the newest sample, 24 s long at 5 breaths/min and 7 s at 60; real, then imaginary.
+    """Wavelets that end at the newest sample, 24 s long at 5 breaths/min and 7 s at 60, as complex pairs.
 
     They ignore level and slope, and act on differences between samples, where a gap is simply zero.
     """
@@ -60,7 +66,7 @@ def _kernels(multiple: int) -> Floats:
         kernel -= taper * trend * (kernel * trend).sum(axis=0) / (taper * trend**2).sum(axis=0)
     kernel *= 2 * (PACES / 15) ** 0.35 / np.abs((kernel * wave.conj()).sum(axis=0))
     kernel -= np.cumsum(kernel, axis=0)
-    return np.hstack([kernel.real, kernel.imag]).astype(np.float32)
+    return np.asarray(kernel.astype(np.complex64).view(np.float32))
 
 
 def steps_between(windows: Array) -> tuple[Floats, NDArray[np.bool_]]:
@@ -97,22 +103,27 @@ def make_unitless(steps: Floats, windows: Array) -> Array:
 def _dot(one: Floats, other: Floats) -> Floats:
     """The sum over traces of two spectra's product, as [row, pace]."""
     products = np.einsum("rcf,rcf->rf", one, other)
-    return np.asarray(products[:, : len(PACES)] + products[:, len(PACES) :])
+    return np.asarray(products[:, ::2] + products[:, 1::2])
 
 
-def _advance(now: Floats, before: Floats) -> NDArray[np.complex64]:
-    """How far the phase has moved in a step, beyond what each pace predicts: a steady one gives angle 0."""
-    n = len(PACES)
-    across = np.einsum("rcf,rcf->rf", now[..., :n], before[..., n:])
-    across -= np.einsum("rcf,rcf->rf", now[..., n:], before[..., :n])
-    return np.asarray((_dot(now, before) + 1j * across) * _TURN)
+def _advance(now: Floats, undone: Phasors) -> Phasors:
+    """How far the phase of each trace has moved since the spectra whose conjugate is `undone`."""
+    return np.asarray(now.view(np.complex64) * undone)
+
+
+def _mirrored(powers: Floats, heart_bpm: Floats) -> Floats:
+    """At each pace, `powers[row, kind, pace]` at the pace that beats cannot tell from it; 0 off the scale."""
+    place = (np.sqrt(np.abs(heart_bpm - _PACES)) - _ROOTS[0]) / (_ROOTS[1] - _ROOTS[0])
+    inside = (place > -0.5) & (place < len(PACES) - 0.5)
+    nearest = np.where(inside, place + 0.5, 0).astype(np.intp)
+    return np.asarray(powers[np.arange(len(powers))[:, None], :, nearest].swapaxes(1, 2) * inside[:, None])
 
 
 class FeatureMaker:
     """Turns consecutive windows of traces into features. It remembers the last minute or two."""
 
     def __init__(self) -> None:
-        self._spectra = np.zeros((3, len(TRACES), 2 * len(PACES)), np.float32)
+        self._undone = np.zeros((3, len(TRACES), len(PACES)), np.complex64)
         self._averages: dict[str, Floats] = {}
 
     def __call__(self, windows: Array) -> Features:
@@ -130,10 +141,11 @@ class FeatureMaker:
         stride = _dot(doubled, doubled) / level[:, -1:]
 
         powers, advances = self._rhythms(spectra)
-        powers = np.concatenate([powers, stride[:, None]], axis=1)
         advances *= 1.5 / (np.abs(advances) + np.float32(0.7))
         # Beats sample the breathing, so paces mirror around half the heart rate.
-        per_beat = np.where(known[:, [INTERVAL]].any(axis=-1), _PACES / heart_bpm, np.float32(0))
+        heart_bpm[~known[:, INTERVAL].any(axis=-1)] = np.inf
+        per_beat = _PACES / heart_bpm
+        powers = np.concatenate([powers, stride[:, None], _mirrored(powers[:, _MIRRORED], heart_bpm)], axis=1)
         marks = [
             2 * np.minimum(per_beat, 1.2),
             1 / (1 + ((per_beat - 1) / 0.06) ** 2),
@@ -141,7 +153,7 @@ class FeatureMaker:
             np.broadcast_to(_PLACE, per_beat.shape),
         ]
         by_pace = [0.6 * np.log(powers + 0.1) + 0.3, advances.real, advances.imag, np.stack(marks, axis=1)]
-        levels = np.log(level / _FLOORS)[:, : WANDER + 2] / 4
+        levels = np.log(level / _FLOORS)[:, :LEVELS] / 4
         by_row = [levels, *_recent_changes(steps, motion), *_coverage(known)]
         features = Features(np.concatenate(by_pace, axis=1), np.hstack(by_row, dtype=np.float32))
         # The averages would go on showing the last rhythm for minutes after the ECG has gone.
@@ -150,12 +162,12 @@ class FeatureMaker:
         features.by_pace[gone, _LASTING_ADVANCES] = 0
         return features
 
-    def _rhythms(self, spectra: Floats) -> tuple[Floats, NDArray[np.complex64]]:
+    def _rhythms(self, spectra: Floats) -> tuple[Floats, Phasors]:
         """Powers and phase advances, both as [row, kind, pace]."""
-        recent = np.concatenate([self._spectra, spectra])
-        before, earlier, self._spectra = recent[2:-1], recent[:-3], recent[-3:].copy()
+        recent = np.concatenate([self._undone, spectra.view(np.complex64).conj()])
+        before, earlier, self._undone = recent[2:-1], recent[:-3], recent[-3:].copy()
         squares = spectra[:, ECG] ** 2
-        power = squares[..., : len(PACES)] + squares[..., len(PACES) :]
+        power = squares[..., ::2] + squares[..., 1::2]
         lasting = self._average("power", power, 14)
         lasting = lasting / (lasting.mean(axis=-1, keepdims=True) + np.float32(0.1))
         contrast = np.maximum(lasting / (lasting @ _BROAD + np.float32(0.05)) - 1, 0) ** 2
@@ -166,8 +178,9 @@ class FeatureMaker:
 
         pairs = [(trusted, SHAPE), (shape, SHAPE), (spectra[:, TILT], TILT), (tilt, TILT)]
         pooled = np.stack([_dot(weighted, spectra[:, traces]) for weighted, traces in pairs], axis=1)
-        pairs += [(spectra[:, c : c + 1], slice(c, c + 1)) for c in (MUSCLE, INTERVAL, WANDER)]
-        advances = np.stack([_advance(weighted, before[:, traces]) for weighted, traces in pairs], axis=1)
+        moved = [_advance(weighted, before[:, traces]).sum(axis=1) for weighted, traces in pairs]
+        moved += [_advance(spectra[:, trace], before[:, trace]) for trace in (MUSCLE, INTERVAL, WANDER)]
+        advances = np.stack(moved, axis=1) * _TURN  # a steady pace now gives angle 0
         whitened = advances[:, 1:2]
         usual = self._average(
             "pooled", np.hstack([pooled[:, [0, 3, 1, 2]], whitened.real, whitened.imag]), 10
@@ -175,9 +188,9 @@ class FeatureMaker:
         steady = usual[:, 4:5] + 1j * usual[:, 5:]
         others = [
             power[:, SHAPE].mean(axis=1),
-            contrast.sum(axis=1),
-            np.abs(_advance(shape, earlier[:, SHAPE])),
-            np.abs(_advance(tilt, earlier[:, TILT])),
+            contrast[:, :GRID].sum(axis=1) + contrast[:, WANDER],
+            np.abs(_advance(shape, earlier[:, SHAPE]).sum(axis=1)),
+            np.abs(_advance(tilt, earlier[:, TILT]).sum(axis=1)),
             np.abs(advances[:, 1]),
         ]
         own = [AMPLITUDE, *range(MUSCLE, WANDER + 1)]

@@ -5,7 +5,7 @@ import numpy as np
 from respgraph import Node, Signal, Spectra, UserError
 from respgraph.nodes.estimators.pace_features import PACES, Floats, make_unitless, soften_jolts, steps_between
 from respgraph.nodes.estimators.pace_reading import SLOTS
-from respgraph.nodes.fusion.traces import HOP, INTERVAL, MUSCLE, RATE_HZ, STEP_S, TraceWindows
+from respgraph.nodes.fusion.traces import GRID, HOP, INTERVAL, MUSCLE, RATE_HZ, STEP_S, TraceWindows
 from respgraph.streams import OK, Array, samples_before
 
 _LENGTH, _FADE, _MARGIN = 150, 10, 5  # samples
@@ -29,6 +29,7 @@ def fuse(windows: Array, chances: Array) -> tuple[Array, Array]:
     steps, _ = steps_between(windows)
     make_unitless(steps, windows)
     soften_jolts(steps)
+    steps[:, GRID] = 0
     steps[:, INTERVAL, :-_INTERVAL_DELAY] = steps[:, INTERVAL, _INTERVAL_DELAY:]
     spectra: Floats = steps @ _FROM_STEPS
     total = np.einsum("rcf,rcf->rc", spectra, spectra) + np.float32(0.02)

@@ -10,8 +10,8 @@ from respgraph.nodes.edr.beat_shape import MEASURES
 from respgraph.streams import Array
 
 TRACES = (*MEASURES, "wander", "x", "y", "z")
-AMPLITUDE, MUSCLE, BASELINE, INTERVAL, WANDER = map(
-    TRACES.index, ("amplitude", "muscle", "baseline", "interval", "wander")
+AMPLITUDE, MUSCLE, BASELINE, INTERVAL, GRID, WANDER = map(
+    TRACES.index, ("amplitude", "muscle", "baseline", "interval", "grid", "wander")
 )
 SHAPE, ECG, TILT = slice(0, BASELINE), slice(0, WANDER + 1), slice(WANDER + 1, None)
 RATE_HZ, STEP_S, LAG_S = 5.0, 5.0, 3.6
@@ -48,7 +48,7 @@ class TraceWindows:
 
 
 class StackTraces(Node, type="stack_traces"):
-    """Lines up the beat measures, the ECG's slow wander and the accelerometer, all at 5 Hz, as 14 channels.
+    """Lines up the beat measures, the ECG's slow wander and the accelerometer, all at 5 Hz, as 15 channels.
 
     The channels of an input that is left out are NaN. So is the wander wherever there are no beats.
     """

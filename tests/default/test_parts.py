@@ -15,6 +15,7 @@ from respgraph.nodes.estimators.pace_features import PACES
 from respgraph.nodes.estimators.pace_model import MODEL_PATH, read_model
 from respgraph.nodes.estimators.pace_network import latch
 from respgraph.nodes.estimators.pace_reading import read_rate
+from respgraph.nodes.fusion.traces import INTERVAL
 
 
 def beat(rate, shift_s=0.0, hum=0.0):
@@ -40,11 +41,11 @@ def test_amplitude_follows_gain_and_not_hum():
 def test_premature_beats_are_blanked_and_breathing_is_kept(every):
     values = 0.05 * np.sin(np.arange(100.0))[:, None] * np.ones(len(MEASURES))
     early = np.arange(100) % every == 0
-    values[early, -1] -= 0.35
-    values[np.roll(early, 1), -1] += 0.25
+    values[early, INTERVAL] -= 0.35
+    values[np.roll(early, 1), INTERVAL] += 0.25
     kept = without_odd_beats(values)
     assert (np.isnan(kept[:, 0]) == early[COMPARED:]).all()
-    assert np.isnan(kept[np.roll(early, 1)[COMPARED:], -1]).all()
+    assert np.isnan(kept[np.roll(early, 1)[COMPARED:], INTERVAL]).all()
     np.testing.assert_allclose(kept[~early[COMPARED:], 0], values[~early, 0][-(~early[COMPARED:]).sum() :])
 
 

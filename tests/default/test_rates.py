@@ -33,6 +33,15 @@ def test_the_accelerometer_tells_fast_breathing_from_its_mirror_in_the_beats(row
     np.testing.assert_allclose(settled(rows(breath_bpm=bpm, heart_bpm=72)), bpm, atol=2)
 
 
+@pytest.mark.parametrize("fs", [125, 250])
+@pytest.mark.parametrize(("heart_bpm", "bpm"), [(60, 15), (72, 12), (72, 24), (73, 18)])
+def test_breathing_still_shows_in_the_height_of_perfectly_even_beats(fs, heart_bpm, bpm):
+    times = np.arange(120 * fs) / fs
+    beats = np.exp(-0.5 * ((times % (60 / heart_bpm) - 0.3) / 0.01) ** 2)
+    ecg = Signal.of(beats * (1 + 0.08 * np.sin(2 * np.pi * bpm / 60 * times)), fs)
+    np.testing.assert_allclose(settled(respgraph.run("default", ecg=ecg)["rates"]), bpm, atol=1)
+
+
 def test_first_figures_come_early_and_rows_every_five_seconds(rows):
     rates = rows(duration_s=45.0)
     assert rates.times.tolist() == list(range(5, 50, 5))

@@ -65,6 +65,16 @@ def test_heartbeats_with_no_breathing_in_them(heart_bpm, jitter, noise):
     np.testing.assert_allclose(heart[3:], heart_bpm, rtol=0.04)
 
 
+@pytest.mark.parametrize("fs", [100, 125, 200, 250])
+@pytest.mark.parametrize("heart_bpm", [58, 73, 77, 91])
+def test_an_even_heart_sliding_past_the_samples_is_not_breathing(fs, heart_bpm):
+    since = np.arange(120 * fs) / fs % (60 / heart_bpm) - 0.3
+    sharp = np.interp(since, [-0.04, -0.025, 0, 0.025, 0.05], [0, -0.1, 1.1, -0.3, 0])
+    found, heart = statuses(ecg=Signal.of(sharp, fs))
+    assert found <= {"no peak", "warming up"}
+    np.testing.assert_allclose(heart[3:], heart_bpm, atol=1)
+
+
 @pytest.mark.parametrize("sensors", [{}, {"accel_fs": 0}, {"leads": 0}])
 def test_the_rate_goes_soon_after_breathing_stops_and_comes_back(rows, sensors):
     rates = rows(apnea=[[60, 130]], duration_s=190.0, **sensors)

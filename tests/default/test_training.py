@@ -50,6 +50,6 @@ def test_training_sees_the_rows_that_a_run_gives(person, rows):
 
 def test_labels_are_the_pace_in_each_slot_and_zero_in_an_apnea():
     breaths = np.concatenate([np.arange(-8, 21, 4), np.arange(45, 70, 2)])
-    paces = example_of(Case(np.zeros((300, 14)), breaths, complete=True)).paces
+    paces = example_of(Case(np.zeros((300, 15)), breaths, complete=True)).paces
     np.testing.assert_allclose(paces[-1], [15, 0, 0, 0, 0, 0, 30, 30, 30])
     assert np.isnan(paces[0, :-1]).all()
