@@ -16,7 +16,7 @@ from respgraph.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
 
 _FEWEST_SEEN = 5
 _FRESH = 15  # samples, among which a sensor must have given one
-_START_QUALITY, _START_ODDS, _STOP_ODDS = 0.4, 1.0, -3.0
+_START_QUALITY, _START_ODDS, _STOP_ODDS = 0.4, 1.5, -3.0
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _HERTZ = np.append(0, PACES / 60)
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
