@@ -168,7 +168,8 @@ def test_it_shows_a_board_and_withdraws_the_numbers_when_it_goes(live, board, un
     until(lambda: pixels(one.dashboard.ecg.view, theme.BEAT) > 50)  # beat marks
     assert pixels(one.dashboard.breathing.view, theme.BEAT) > 50
     assert list(one.dashboard.accel.curves) == ["x", "y", "z"]
-    assert np.isfinite(one.dashboard.trend.curves["rate"].yData).sum() >= 3
+    # The first number can show while the backlog is still being worked through.
+    until(lambda: np.isfinite(one.dashboard.trend.curves["rate"].yData).sum() >= 3)
     stream.stop()
     board.unplug()
     until(lambda: "Board unplugged" in titles(one))
