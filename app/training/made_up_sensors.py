@@ -90,6 +90,11 @@ def _wave_gains(rng: Generator, body: Body, beats: Array, depth: float, mayer: A
     return np.asarray(np.clip(depth * breathing + body.untidiness * other, -1, 1))
 
 
+def _wave(away: NDArray[np.floating], pointed: bool) -> NDArray[np.floating]:
+    """A triangle or a bell of height 1, so many widths `away` from its centre."""
+    return np.asarray(np.maximum(1 - np.abs(away) / 2.5, 0) if pointed else np.exp(-0.5 * away**2))
+
+
 def _heartbeats(rng: Generator, body: Body, rate: int, swing: float, depth: float, outrun: bool) -> Array:
     heart_bpm = between(rng, 45, 130)
     if outrun:
@@ -123,7 +128,7 @@ def _heartbeats(rng: Generator, body: Body, rate: int, swing: float, depth: floa
     index = np.round(beats * rate).astype(int)[:, None] + np.arange(-rate // 4, rate // 2)
     offsets = (index / rate - beats[:, None]) / stretch.clip(0.5)[:, None]
     away = ((offsets[:, None] - centres[:, None]) / widths[:, None]).astype(np.float32)
-    waves = np.maximum(1 - np.abs(away) / 2.5, 0) if rng.random() < 0.25 else np.exp(-0.5 * away**2)
+    waves = _wave(away, pointed=rng.random() < 0.25)
     samples = np.einsum("bw,bws->bs", heights, waves)
     return np.bincount(index.ravel().clip(0), samples.ravel(), LENGTH_S * rate)[: LENGTH_S * rate].astype(
         float
@@ -191,8 +196,7 @@ def make_generator_ecg(rng: Generator, breath_bpm: float) -> Signal:
     waves += [(sometimes(rng, 0.7, 0.1, 0.4), 0.25 * (60 / heart_bpm) ** 0.5, 0.04)]
     ecg = np.zeros(len(times))
     for height, centre, spread in waves:
-        away = (since - centre) / spread
-        ecg += height * (np.maximum(1 - np.abs(away) / 2.5, 0) if pointed else np.exp(-0.5 * away**2))
+        ecg += height * _wave((since - centre) / spread, pointed)
     ecg *= 1 + between(rng, 0.03, 0.25) * np.sin(2 * np.pi * breath_bpm / 60 * times)
     return Signal.of(ecg + rng.normal(0, sometimes(rng, 0.55, 0.001, 0.04), len(ecg)), rate)
 
