@@ -136,7 +136,7 @@ def main():
     sets = {name: list(recorded(options.data / name)) for name in ("bidmc", "marsh", "esp32", "hexoskin")}
     sets["hexoskin, moving"] = [case for case in sets["hexoskin"] if "moving" in case.name]
     sets |= {"sim, rest": list(simulated(False)), "sim, walking": list(simulated(True))}
-    table, details, judged, missed = {}, {}, [], []
+    table, details, judged, missed, late = {}, {}, [], [], ({}, {})
     for name, cases in sets.items():
         rates, qualities, outputs = zip(*map(default, cases), strict=True)
         scores, (within_2, mae) = pooled(rates, cases), TARGETS[name]
@@ -157,6 +157,13 @@ def main():
         quality = np.concatenate(qualities)
         if "," not in name:
             judged.append(np.column_stack([quality, right])[np.isfinite(np.concatenate(rates))])
+        for case, out in zip(cases, outputs, strict=True):
+            rows = out["rates"]
+            for found, values, aim_s in zip(
+                late, (rows.rate, rows.extra["heart_rate_bpm"]), (45, 15), strict=True
+            ):
+                if (first_s := rows.times[np.isfinite(values)].min(initial=np.inf)) > aim_s:
+                    found[case.name] = f"{first_s:g} s"
         f1 = [breath_f1(out["breaths"].times, case.breaths) for out, case in zip(outputs, cases, strict=True)]
         detail = {
             "windows": f"{scores.windows}",
@@ -180,6 +187,9 @@ def main():
     counts = {band: f"{inside.sum()}" for band, inside in bands.items()}
     shares = {band: f"{100 * right[inside].mean():.1f}" for band, inside in bands.items()}
     print_table("quality", list(bands), {"rows with a rate": counts, "within 2, %": shares})
+    print(f"\nRecorded rows of quality 0.8 or more: {100 * right[quality >= 0.8].mean():.1f} % within 2")
+    missed += ["all recorded sets (quality)"] * (not right[quality >= 0.8].mean() >= 0.97)
+    print(f"First breathing rate after 45 s: {late[0]}\nFirst heart rate after 15 s: {late[1]}")
     print(f"\nMissed: {', '.join(missed)}" if missed else "\nEvery target is met.")
     return bool(missed)
 

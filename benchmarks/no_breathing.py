@@ -1,11 +1,15 @@
-"""How often `default` gives a rate where nobody breathes: python benchmarks/no_breathing.py [CASES]
+"""How often `default` gives a rate where nobody breathes: python benchmarks/no_breathing.py DATA
 
-Each case is five simulated minutes. The generator shares no code with the one that the model was trained on.
+Each case lasts five minutes. The simulated ones share no code with the generator that the model was trained
+on. The real ones are cut from DATA/mitdb, whose people the breathing model has never seen.
 """
 
-import sys
+import argparse
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import wfdb
 
 import respgraph
 from respgraph import Signal
@@ -13,15 +17,18 @@ from respgraph import Signal
 SECONDS, ACCEL_HZ = 300, 50
 
 
-def heartbeats(rng, noise=0.02, jitter=0.0, pressure_rhythm=0.0, hum=0.0, drift=0.0):
+def heartbeats(rng, noise=0.02, jitter=0.0, pressure_rhythm=0.0, hum=0.0, drift=0.0, heights=0.0):
     rate, interval = rng.choice([100, 125, 200, 250, 360, 500]), 60 / rng.uniform(50, 120)
     times, beats = np.arange(SECONDS * rate) / rate, [0.4]
     while beats[-1] < SECONDS + 1:
         swing = jitter * rng.normal() + pressure_rhythm * np.sin(2 * np.pi * 0.1 * beats[-1])
         beats.append(beats[-1] + interval * (1 + swing))
-    since = times - np.array(beats)[np.searchsorted(beats, times - 0.65 * interval)]
+    nearest = np.searchsorted(beats, times - 0.65 * interval)
+    since = times - np.array(beats)[nearest]
     ecg = np.interp(since, [-0.04, -0.025, 0, 0.025, 0.05], [0, -0.1, 1.1, -0.3, 0])
     ecg += 0.3 * np.exp(-(((since - 0.25 * interval**0.5) / 0.05) ** 2))
+    if heights:
+        ecg *= rng.normal(1, heights, len(beats))[nearest]
     ecg += hum * np.sin(2 * np.pi * rng.choice([50, 60]) * times) + rng.normal(0, noise, len(times))
     return {"ecg": Signal.of(ecg + drift * rng.normal(size=len(times)).cumsum() / rate**0.5, rate, "mV")}
 
@@ -44,16 +51,58 @@ KINDS = {
     "intervals that swing by 1 to 4 % at 0.1 Hz": lambda rng: heartbeats(
         rng, jitter=0.01, pressure_rhythm=rng.uniform(0.01, 0.04)
     ),
+    "heights that scatter by 1 to 10 %": lambda rng: heartbeats(
+        rng, jitter=0.01, heights=rng.uniform(0.01, 0.1)
+    ),
 }
 
 
-def main(cases):
-    print("| no breathing in | rows with a rate, % | cases with any, % |\n|---|---|---|")
+def real_beats(folder):
+    """For every five minutes: the beats, cut 0.25 s before their marks and levelled; and the rate."""
+    for header in sorted(folder.glob("*.hea")):
+        record, marks = wfdb.rdrecord(stem := str(header.with_suffix(""))), wfdb.rdann(stem, "atr")
+        ecg, length = record.p_signal[:, 0], SECONDS * record.fs
+        cuts = marks.sample[np.isin(marks.symbol, list("NLRAaJSVFejE/fQ"))] - record.fs // 4
+        for start in range(0, len(ecg) - length, length):
+            spans = pairwise(cuts[(cuts >= start) & (cuts < start + length)])
+            yield [ecg[a:b] - np.linspace(ecg[a], ecg[b], b - a, endpoint=False) for a, b in spans], record.fs
+
+
+def one_repeated(rng, beats):
+    ecg = np.tile(sorted(beats, key=len)[len(beats) // 2], len(beats))
+    return ecg + rng.normal(0, rng.uniform(0.005, 0.03), len(ecg))
+
+
+ORDERS = {
+    "one real beat repeated, with noise": one_repeated,
+    "real beats, shuffled": lambda rng, beats: np.concatenate(
+        [beats[i] for i in rng.permutation(len(beats))]
+    ),
+    "for comparison, the same beats in order": lambda rng, beats: np.concatenate(beats),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--cases", type=int, default=200, help="of each simulated kind")
+    parser.add_argument("--model", default="", help="in place of the shipped one")
+    options = parser.parse_args()
+
+    def report(kind, cases):
+        runs = (respgraph.run("default", {"pace.model": options.model}, **signals) for signals in cases)
+        given = [np.isfinite(outputs["rates"].rate[5:]) for outputs in runs]
+        rows, any_row = 100 * np.concatenate(given).mean(), 100 * np.mean([case.any() for case in given])
+        print(f"| {kind} | {len(given)} | {rows:.1f} | {any_row:.1f} |", flush=True)
+
+    print("| no breathing in | cases | rows with a rate, % | cases with any, % |\n|---|---|---|---|")
     for seed, (kind, make) in enumerate(KINDS.items()):
         rng = np.random.default_rng(seed)
-        given = np.isfinite([respgraph.run("default", **make(rng))["rates"].rate[5:] for _ in range(cases)])
-        print(f"| {kind} | {100 * given.mean():.1f} | {100 * given.any(axis=1).mean():.0f} |", flush=True)
+        report(kind, (make(rng) for _ in range(options.cases)))
+    for kind, order in ORDERS.items():
+        rng, stretches = np.random.default_rng(0), real_beats(options.data / "mitdb")
+        report(kind, ({"ecg": Signal.of(order(rng, beats), rate, "mV")} for beats, rate in stretches))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100)
+    main()

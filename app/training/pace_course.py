@@ -10,16 +10,15 @@ from numpy.random import Generator
 from respgraph.app.training.pace_examples import (
     Case,
     Example,
-    Record,
     breathless_case,
     example_of,
     made_up_case,
     one_path_case,
     outrun_case,
-    recorded_twins,
     restless_case,
 )
 from respgraph.app.training.pace_fit import fit, random_weights
+from respgraph.app.training.pace_records import Record, recorded_twins
 from respgraph.nodes.estimators.pace_model import Weights
 from respgraph.streams import Array
 
@@ -32,7 +31,7 @@ Networks = dict[int | None, Weights]
 PEOPLE: Crowd = {made_up_case: 5500}
 HARD_PEOPLE: Crowd = {breathless_case: 650, one_path_case: 450, restless_case: 650, outrun_case: 450}
 STRETCHES_PER_RECORD = 45
-FIRST_STEPS, SECOND_STEPS = 9000, 2500
+FIRST_STEPS, SECOND_STEPS = 18000, 3000
 
 
 def _scaled(count: int, effort: float) -> int:

@@ -1,24 +1,26 @@
 """Fitting the two judges of a pace network: whether there is a rhythm at all, and the quality of a rate."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from respgraph.app.evaluation.reference import mean_rate
 from respgraph.app.training.pace_course import Crowd, Networks, simulate
 from respgraph.app.training.pace_examples import (
     Case,
-    Record,
     breathless_case,
     generator_case,
     made_up_case,
     one_path_case,
     outrun_case,
     restless_case,
+    shuffled_case,
     windows_of,
 )
+from respgraph.app.training.pace_records import Record, altered
 from respgraph.nodes.estimators.pace_model import Weights
 from respgraph.nodes.estimators.pace_network import PaceTracker
 from respgraph.nodes.estimators.pace_reading import read_rate
@@ -33,8 +35,10 @@ STRANGERS: Crowd = {
     restless_case: 200,
     outrun_case: 200,
     generator_case: 1000,
+    shuffled_case: 1400,
 }
-_QUALITY_SHARE = 0.026  # of the strangers, so that recordings decide what quality means
+_QUALITY_SHARE = 0.022  # of the strangers, so that recordings decide what quality means
+_ALTERATIONS = 4  # of each version of a record, so that weak breathing is known at any pace
 _CAUTION = 0.7  # halves the odds, since a wrong rate shown with confidence is the worst failure
 
 
@@ -64,7 +68,7 @@ def fit_rhythm(lessons: Sequence[Lessons]) -> Weights:
 
     rows = np.vstack([lesson.rhythm for lesson in lessons])
     network = MLPClassifier(
-        (RHYTHM_WIDTH,), alpha=0.03, batch_size=min(512, len(rows)), max_iter=12, random_state=0
+        (RHYTHM_WIDTH,), alpha=0.1, batch_size=min(512, len(rows)), max_iter=12, random_state=0
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # stopping early is meant
         network.fit(rows[:, :-1], rows[:, -1])
@@ -88,6 +92,12 @@ def fit_quality(lessons: Sequence[Lessons]) -> Weights:
     return {name: table.astype(np.float32) for name, table in quality.items()}
 
 
+def _variations(rng: Generator, record: Record) -> list[Case]:
+    """A real body with and without a rhythm, so that looking real is no evidence of breathing."""
+    breathing = [altered(rng, traces, record.breaths) for traces in _ALTERATIONS * record.versions]
+    return breathing + [Case(traces, np.empty(0), complete=True) for traces in record.breathless]
+
+
 def with_judges(
     networks: Networks, records: Sequence[Record], noises: Sequence[Array], effort: float
 ) -> Networks:
@@ -97,16 +107,18 @@ def with_judges(
         return {fold: lessons_of(network, case) for fold, network in networks.items()}
 
     strangers = simulate(np.random.default_rng(1), STRANGERS, noises, effort, taught)
-    recorded = [
-        (record.fold, lessons_of(networks[record.fold], Case(traces, record.breaths, complete=False)))
-        for record in records
-        for traces in record.versions
-    ]
+    rng = np.random.default_rng(2)
+
+    def recorded(cases_of: Callable[[Record], list[Case]]) -> list[tuple[int, Lessons]]:
+        return [(r.fold, lessons_of(networks[r.fold], case)) for r in records for case in cases_of(r)]
+
+    plain = recorded(lambda record: [Case(traces, record.breaths, False) for traces in record.versions])
+    varied = recorded(lambda record: _variations(rng, record))
 
     def judges(without: int | None) -> Weights:
-        real = [lessons for fold, lessons in recorded if fold != without]
+        real, more = ([lessons for fold, lessons in part if fold != without] for part in (plain, varied))
         made_up = [lessons[without] for lessons in strangers]
         few = made_up[: int(_QUALITY_SHARE * len(made_up)) + 1]
-        return {**fit_rhythm(made_up + real), **fit_quality(few + real)}
+        return {**fit_rhythm(made_up + real + more), **fit_quality(few + real)}
 
     return {fold: {**network, **judges(fold)} for fold, network in networks.items()}

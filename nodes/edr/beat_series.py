@@ -16,8 +16,10 @@ def bridge(times: Array, values: Array, at: Array, wait_s: float, hold_s: float,
     age, span = at - times[left], times[right] - times[left]
     share = np.where((span > 0) & (times[right] < at + wait_s - 1e-6), age / np.maximum(span, 1e-9), 0)
     share[(after == 0) | (age > hold_s + 1e-6) | gaps.overlaps(times[left], at)] = np.nan
-    start = values[left]
-    return np.asarray(start + share[:, None] * (values[right] - start))
+    start, line = values.take(left, axis=0), values.take(right, axis=0)
+    line -= start
+    line *= share[:, None]
+    return np.asarray(line + start)
 
 
 class BeatSeries(Node, type="beat_series"):

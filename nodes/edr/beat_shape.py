@@ -55,8 +55,8 @@ def _kernels(rate: float) -> tuple[Array, Array]:
 
 def _highest(curves: Array) -> Array:
     """The top of each row, refined by a parabola so that it does not depend on where the samples fall."""
-    at, rows = curves[:, 1:-1].argmax(axis=1), np.arange(len(curves))
-    left, top, right = (curves[rows, at + step] for step in range(3))
+    at = curves[:, 1:-1].argmax(axis=1) + np.arange(0, curves.size, curves.shape[1])
+    left, top, right = curves.take(at + np.arange(3)[:, None])
     bend = np.where((top >= left) & (top >= right), 2 * top - left - right, np.inf)
     return np.asarray(top + (right - left) ** 2 / (8 * bend + _TINY))
 
@@ -70,7 +70,7 @@ def measure_beats(samples: Array, rate: float) -> tuple[Array, Array]:
     """
     kernels, outside = _kernels(rate)
     found = samples @ kernels
-    qrs, slope = found[:, : len(_QRS_S)], found[:, len(_QRS_S) : -3]
+    qrs, slope = found[:, : len(_QRS_S)].copy(), found[:, len(_QRS_S) : -3].copy()
     area, t_wave, baseline = found[:, -3:].T
     high, low, rise, fall = _highest(qrs), -_highest(-qrs), _highest(slope), -_highest(-slope)
     amplitude, slopes = np.maximum(high - low, _TINY), np.maximum(rise - fall, _TINY)
@@ -78,7 +78,8 @@ def measure_beats(samples: Array, rate: float) -> tuple[Array, Array]:
     total = energy.sum(axis=1) + _TINY
     step = max(1, round(rate / 250))
     change = samples[:, step:] - samples[:, :-step]
-    roughness = np.abs(change[:, step:] - change[:, :-step]) @ outside[step:-step] / outside.sum()
+    bends = change[:, step:] - change[:, :-step]
+    roughness = np.abs(bends, out=bends) @ outside[step:-step] / outside.sum()
     measures = [
         np.log(amplitude),
         np.log(slopes / amplitude),

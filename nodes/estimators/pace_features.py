@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from respgraph.nodes.estimators.running_average import RunningAverage
 from respgraph.nodes.fusion.traces import (
     AMPLITUDE,
     BASELINE,
@@ -29,9 +30,8 @@ Phasors = NDArray[np.complex64]
 PACES = np.linspace(3.4**0.5, 65**0.5, 48) ** 2
 """Candidate paces in breaths/min. They are even in the square root, as is the resolution of the spectra."""
 WINDOW = 121  # samples
-PACE_FEATURES, ROW_FEATURES = 56, 30
-LEVELS = WANDER + 2
-"""So many of the row features come first, and tell how large each trace is."""
+PACE_FEATURES, ROW_FEATURES = 56, 31
+_LEVELS = WANDER + 2  # one for each trace from the ECG, and one for the tilt
 _LASTING_POWERS, _LASTING_ADVANCES = [*range(6, 18), 22, 24, 27], [43, 51]  # those from the ECG
 _MIRRORED = [17, 19, 24, 23]  # lasting wander, QRS shape now and lasting, lasting tilt
 
@@ -42,6 +42,8 @@ _ROOTS = np.sqrt(_PACES)
 _TURN = np.exp(-2j * np.pi * PACES / 60 * STEP_S).astype(np.complex64)
 _BROAD = np.exp(-0.5 * ((_PLACE[:, None] - _PLACE) / 0.25) ** 2)
 _BROAD /= _BROAD.sum(axis=0)
+_EVEN = np.full((len(PACES), 1), 1 / len(PACES), np.float32)
+_NOTHING = np.zeros((WANDER + 1, len(PACES)), np.float32)  # numpy compares arrays faster than scalars
 
 
 class Features(NamedTuple):
@@ -89,11 +91,11 @@ def soften_jolts(steps: Floats) -> Floats:
 
 def make_unitless(steps: Floats, windows: Array) -> Array:
     """Scale, in place, voltages to the QRS and acceleration to gravity. Returns each trace's mean."""
-    sparse = windows[..., ::10].copy()
+    sparse = np.moveaxis(windows[..., ::10], -1, 0).copy()  # numpy is slow along short rows
     known = np.isfinite(sparse)
-    means = np.where(known, sparse, 0).sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
+    means = np.where(known, sparse, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     scale = np.ones(means.shape, np.float32)
-    scale[:, [BASELINE, WANDER]] = np.exp(-means[:, AMPLITUDE, None]) * known[:, [AMPLITUDE]].any(axis=-1)
+    scale[:, [BASELINE, WANDER]] = np.exp(-means[:, AMPLITUDE, None]) * known[..., [AMPLITUDE]].any(axis=0)
     scale[:, TILT] = 1 / np.maximum(np.linalg.norm(means[:, TILT], axis=1, keepdims=True), 1)
     steps *= scale[..., None]
     np.clip(steps, -10, 10, out=steps)
@@ -116,7 +118,8 @@ def _mirrored(powers: Floats, heart_bpm: Floats) -> Floats:
     place = (np.sqrt(np.abs(heart_bpm - _PACES)) - _ROOTS[0]) / (_ROOTS[1] - _ROOTS[0])
     inside = (place > -0.5) & (place < len(PACES) - 0.5)
     nearest = np.where(inside, place + 0.5, 0).astype(np.intp)
-    return np.asarray(powers[np.arange(len(powers))[:, None], :, nearest].swapaxes(1, 2) * inside[:, None])
+    starts = np.arange(0, powers.size, len(PACES)).reshape(len(powers), -1, 1)
+    return np.asarray(powers.take(starts + nearest[:, None]) * inside[:, None])
 
 
 class FeatureMaker:
@@ -124,12 +127,14 @@ class FeatureMaker:
 
     def __init__(self) -> None:
         self._undone = np.zeros((3, len(TRACES), len(PACES)), np.complex64)
-        self._averages: dict[str, Floats] = {}
+        self._power, self._pooled = RunningAverage(14), RunningAverage(10)
+        self._shape, self._tilt = RunningAverage(4), RunningAverage(4)
 
     def __call__(self, windows: Array) -> Features:
         """Features of `windows[row, trace, WINDOW]`, whose rows are STEP_S apart."""
         steps, known = steps_between(windows)
-        heart_bpm = 60 * np.exp(-make_unitless(steps, windows)[:, INTERVAL, None]).astype(np.float32)
+        means = make_unitless(steps, windows)
+        heart_bpm = 60 * np.exp(-means[:, INTERVAL, None]).astype(np.float32)
         motion = soften_jolts(steps)
         spectra = steps @ _kernels(1)
         level = np.einsum("rcf,rcf->rc", spectra, spectra) / len(PACES)
@@ -145,7 +150,8 @@ class FeatureMaker:
         # Beats sample the breathing, so paces mirror around half the heart rate.
         heart_bpm[~known[:, INTERVAL].any(axis=-1)] = np.inf
         per_beat = _PACES / heart_bpm
-        powers = np.concatenate([powers, stride[:, None], _mirrored(powers[:, _MIRRORED], heart_bpm)], axis=1)
+        mirrored = _mirrored(powers.take(_MIRRORED, axis=1), heart_bpm)
+        powers = np.concatenate([powers, stride[:, None], mirrored], axis=1)
         marks = [
             2 * np.minimum(per_beat, 1.2),
             1 / (1 + ((per_beat - 1) / 0.06) ** 2),
@@ -153,8 +159,10 @@ class FeatureMaker:
             np.broadcast_to(_PLACE, per_beat.shape),
         ]
         by_pace = [0.6 * np.log(powers + 0.1) + 0.3, advances.real, advances.imag, np.stack(marks, axis=1)]
-        levels = np.log(level / _FLOORS)[:, :LEVELS] / 4
-        by_row = [levels, *_recent_changes(steps, motion), *_coverage(known)]
+        levels = np.log(level / _FLOORS)[:, :_LEVELS] / 4
+        # How much of those levels the noise between the beats would explain.
+        noise = np.where(means[:, MUSCLE] == 0, 0, np.minimum(10 * means[:, MUSCLE] + 4, 5))
+        by_row = [levels, noise[:, None], *_recent_changes(steps, motion), *_coverage(known)]
         features = Features(np.concatenate(by_pace, axis=1), np.hstack(by_row, dtype=np.float32))
         # The averages would go on showing the last rhythm for minutes after the ECG has gone.
         gone = np.flatnonzero(~known[:, AMPLITUDE, -2 * HOP :].any(axis=1))[:, None]
@@ -168,13 +176,13 @@ class FeatureMaker:
         before, earlier, self._undone = recent[2:-1], recent[:-3], recent[-3:].copy()
         squares = spectra[:, ECG] ** 2
         power = squares[..., ::2] + squares[..., 1::2]
-        lasting = self._average("power", power, 14)
-        lasting = lasting / (lasting.mean(axis=-1, keepdims=True) + np.float32(0.1))
-        contrast = np.maximum(lasting / (lasting @ _BROAD + np.float32(0.05)) - 1, 0) ** 2
+        lasting = self._power(power)
+        lasting /= lasting @ _EVEN + np.float32(0.1)
+        contrast = np.maximum(lasting / (lasting @ _BROAD + np.float32(0.05)) - 1, _NOTHING) ** 2
         trust = contrast[:, SHAPE].max(axis=-1, keepdims=True) + np.float32(0.02)
         trusted = spectra[:, SHAPE] * (trust / trust.sum(axis=1, keepdims=True))
-        shape = self._whitened("shape", spectra[:, SHAPE], 0.08)
-        tilt = self._whitened("tilt", spectra[:, TILT], 0.01)
+        shape = _whitened(spectra[:, SHAPE], self._shape, 0.08)
+        tilt = _whitened(spectra[:, TILT], self._tilt, 0.01)
 
         pairs = [(trusted, SHAPE), (shape, SHAPE), (spectra[:, TILT], TILT), (tilt, TILT)]
         pooled = np.stack([_dot(weighted, spectra[:, traces]) for weighted, traces in pairs], axis=1)
@@ -182,9 +190,7 @@ class FeatureMaker:
         moved += [_advance(spectra[:, trace], before[:, trace]) for trace in (MUSCLE, INTERVAL, WANDER)]
         advances = np.stack(moved, axis=1) * _TURN  # a steady pace now gives angle 0
         whitened = advances[:, 1:2]
-        usual = self._average(
-            "pooled", np.hstack([pooled[:, [0, 3, 1, 2]], whitened.real, whitened.imag]), 10
-        )
+        usual = self._pooled(np.hstack([pooled[:, [0, 3, 1, 2]], whitened.real, whitened.imag]))
         steady = usual[:, 4:5] + 1j * usual[:, 5:]
         others = [
             power[:, SHAPE].mean(axis=1),
@@ -197,23 +203,13 @@ class FeatureMaker:
         powers = [power[:, own], lasting, pooled, usual[:, :4], np.stack(others, axis=1)]
         return np.concatenate(powers, axis=1), np.concatenate([advances, 3 * steady], axis=1)
 
-    def _whitened(self, name: str, spectra: Floats, ridge: float) -> Floats:
-        """Spectra weighted so that noise which the traces share cancels, in any orientation."""
-        count = spectra.shape[1]
-        covariance = self._average(name, spectra @ spectra.transpose(0, 2, 1).copy(), 4) / len(PACES)
-        inverse = np.linalg.inv(covariance + ridge * np.eye(count)) / count
-        return np.asarray(inverse.astype(np.float32) @ spectra)
 
-    def _average(self, name: str, values: Floats, rows: int) -> Floats:
-        """A running average that forgets in about so many rows."""
-        averages, kept = values / np.float32(rows), np.float32(1 - 1 / rows)
-        averages += np.float32(1e-12)  # keeps a dead trace from decaying into slow subnormal numbers
-        last = self._averages.get(name, values[0])
-        for average in averages:
-            average += last * kept
-            last = average
-        self._averages[name] = last.copy()
-        return averages
+def _whitened(spectra: Floats, average: RunningAverage, ridge: float) -> Floats:
+    """Spectra weighted so that noise which the traces share cancels, in any orientation."""
+    count = spectra.shape[1]
+    covariance = average(spectra @ spectra.transpose(0, 2, 1).copy()) / len(PACES)
+    inverse = np.linalg.inv(covariance + ridge * np.eye(count)) / count
+    return np.asarray(inverse.astype(np.float32) @ spectra)
 
 
 def _recent_changes(steps: Floats, motion: Floats) -> list[Floats]:

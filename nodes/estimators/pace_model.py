@@ -51,6 +51,7 @@ _NEIGHBOURS = [np.eye(len(PACES), k=1), np.eye(len(PACES), k=-1), _picker(2 * PA
 _RELATED = np.vstack(_NEIGHBOURS).T.astype(np.float32, order="C")
 _BY_UNIT = np.arange(4 * _SHARED).reshape(4, _SHARED).T.ravel()  # the weights are stored by neighbour
 _MEAN = np.full((1, len(PACES)), 1 / len(PACES), np.float32)
+_NOTHING = np.zeros((len(PACES), WIDTH), np.float32)  # numpy compares arrays faster than scalars
 
 
 def blank_memory() -> list[Floats]:
@@ -68,7 +69,7 @@ def score_paces(
     """
     rows = len(features.by_row)
     context = features.by_row[:, None] @ weights["by_row"] + weights["bias"]
-    hidden = xp.maximum(features.by_pace.swapaxes(1, 2) @ weights["by_pace"] + context, 0)
+    hidden = xp.maximum(features.by_pace.swapaxes(1, 2) @ weights["by_pace"] + context, _NOTHING)
     remembered = []
     for back, past in zip(ROWS_BACK, memory, strict=True):
         timeline = xp.concatenate([past, hidden])
@@ -78,7 +79,7 @@ def score_paces(
         related = (hidden[..., :_SHARED].swapaxes(1, 2) @ _RELATED).reshape(rows, -1, len(PACES))
         total += related.swapaxes(1, 2) @ weights[f"related_{back}"][_BY_UNIT]
         total += (_MEAN @ hidden) @ weights[f"overall_{back}"] + weights[f"bias_{back}"]
-        hidden = xp.maximum(total, 0)
+        hidden = xp.maximum(total, _NOTHING)
     still = xp.concatenate([_MEAN @ hidden, context], axis=-1) @ weights["still"] + weights["still_bias"]
     return xp.concatenate([still, hidden @ weights["pace"]], axis=1).swapaxes(1, 2), remembered
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from respgraph import Node, Progress, Rates, Signal, Spectra, param
 from respgraph.buffers import Steps
-from respgraph.nodes.estimators.pace_features import PACES, WINDOW, FeatureMaker
+from respgraph.nodes.estimators.pace_features import PACES, WINDOW, FeatureMaker, Floats
 from respgraph.nodes.estimators.pace_model import Weights, blank_memory, load_model, score_paces
 from respgraph.nodes.estimators.pace_reading import SLOTS, read_rate
 from respgraph.nodes.estimators.pace_rhythm import SEEN_ROWS, Clues, rhythm_odds, sensor_lost
@@ -23,7 +23,7 @@ _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS))
 
 
 class Tracked(NamedTuple):
-    pace: Array
+    pace: Floats
     seen: NDArray[np.bool_]
     """These two are as `read_rate` takes them."""
     status: NDArray[np.str_]
@@ -41,15 +41,15 @@ class PaceTracker:
     def __call__(self, windows: Array) -> Tracked:
         features = self._features(windows)
         odds, self._memory = score_paces(self._weights, features, self._memory)
-        pace = np.exp(np.clip(odds, -60, 60)).astype(np.float64, order="C")
-        pace /= pace.sum(axis=-1, keepdims=True)
+        pace = np.exp(np.clip(odds, -40, 40), order="C")
+        pace /= pace @ np.ones((len(_HERTZ), 1), np.float32)
         known = np.isfinite(windows[:, AMPLITUDE, -HOP:]) | np.isfinite(windows[:, -1, -HOP:])
         timeline = np.append(self._seen, known.mean(axis=1) > 0.4)
         self._seen = timeline[1 - SEEN_ROWS :].copy()
         seen = timeline[np.arange(len(windows))[:, None] + np.arange(SEEN_ROWS)]
         status = np.where(seen[:, -SLOTS:].sum(axis=1) >= _FEWEST_SEEN, OK, WARMING_UP)
         status = np.where(known[:, -_FRESH:].any(axis=1), status, NO_SIGNAL)
-        return Tracked(pace, seen[:, -SLOTS:], status, self._clues(features, pace, seen))
+        return Tracked(pace, seen[:, -SLOTS:], status, self._clues(features, pace, seen, status == OK))
 
 
 def quality_of(evidence: Array, weights: Weights) -> Array:
@@ -110,4 +110,4 @@ class PaceNetwork(Node, type="pace_network"):
         rate[status != OK] = np.nan
         pace[status != OK] = np.nan
         rates = Rates.of(times, rate, quality, status, progress)
-        return Paced(rates, Spectra(times, pace, status, _HERTZ, _SLOT_NAMES, progress))
+        return Paced(rates, Spectra(times, pace.astype(np.float64), status, _HERTZ, _SLOT_NAMES, progress))

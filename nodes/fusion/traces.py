@@ -16,7 +16,7 @@ AMPLITUDE, MUSCLE, BASELINE, INTERVAL, GRID, WANDER = map(
 SHAPE, ECG, TILT = slice(0, BASELINE), slice(0, WANDER + 1), slice(WANDER + 1, None)
 RATE_HZ, STEP_S, LAG_S = 5.0, 5.0, 3.6
 HOP = round(STEP_S * RATE_HZ)
-_BATCH_ROWS = 256  # keeps memory flat for any chunk size
+_BATCH_ROWS = 512  # keeps memory flat for any chunk size
 
 
 def check_traces(traces: Signal) -> None:

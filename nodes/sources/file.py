@@ -16,7 +16,8 @@ from respgraph.nodes.sources.formats.tracks import Block, Recording, Track
 from respgraph.streams import merge_gaps, runs, samples_before
 
 log = logging.getLogger("respgraph")
-CHUNK_SAMPLES = 1 << 18
+CHUNK_SAMPLES, CHUNK_VALUES = 1 << 19, 1 << 20
+"""The most in a tick, of one channel and of all together. Longer ticks are faster, and take more memory."""
 
 
 class FileSource(SensorSource, type="file"):
@@ -55,8 +56,9 @@ class FileSource(SensorSource, type="file"):
         """A chunk per port, all of the same span, for as long as the first track lasts."""
         cursors = {port: _Cursor(track) for port, track in recording.tracks.items()}
         main = next(iter(cursors))
-        pacer, fastest = cursors.pop(main), max(track.rate for track in recording.tracks.values())
-        size = max(1, int(CHUNK_SAMPLES * recording.tracks[main].rate / fastest))
+        pacer, rates = cursors.pop(main), [t.rate for t in recording.tracks.values() for _ in t.names]
+        tick_s = min(CHUNK_SAMPLES / max(rates), CHUNK_VALUES / sum(rates))
+        size = max(1, round(tick_s * recording.tracks[main].rate))
         with self._naming_the_file():
             while len(chunk := pacer.take(size)):
                 now = chunk.progress.now

@@ -15,6 +15,7 @@ from respgraph.nodes.estimators.pace_features import PACES
 from respgraph.nodes.estimators.pace_model import MODEL_PATH, read_model
 from respgraph.nodes.estimators.pace_network import latch
 from respgraph.nodes.estimators.pace_reading import read_rate
+from respgraph.nodes.estimators.running_average import RunningAverage
 from respgraph.nodes.fusion.traces import INTERVAL
 
 
@@ -86,6 +87,13 @@ def test_the_rate_is_the_mean_pace_from_the_first_breathing_to_the_last(slots, e
     pace = np.exp(-2 * (np.append(0, PACES) - np.array(slots)[:, None]) ** 2) + 1e-12
     reading = read_rate((pace / pace.sum(axis=1, keepdims=True))[None], np.ones((1, 9), bool))
     np.testing.assert_allclose(reading.rate, [expected], atol=0.4)
+
+
+@pytest.mark.parametrize(("from_zero", "expected"), [(False, [8, 6, 4.5]), (True, [2, 1.5, 1.125])])
+def test_a_running_average_fades_alike_in_any_chunks(from_zero, expected):
+    values = np.array([[8], [0], [0]], np.float32)
+    whole, by_row = RunningAverage(4, from_zero)(values), RunningAverage(4, from_zero)
+    assert whole[:, 0].tolist() == expected == [by_row(row[None])[0, 0] for row in values]
 
 
 def test_the_latch_holds_between_its_thresholds():

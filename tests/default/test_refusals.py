@@ -1,10 +1,13 @@
 """Where the default graph must say that it cannot tell, and why."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import respgraph
 from respgraph import Signal
+from respgraph.nodes.sources.inputs import read_input
 
 TIMES = np.arange(240 * 250) / 250
 
@@ -63,6 +66,30 @@ def test_heartbeats_with_no_breathing_in_them(heart_bpm, jitter, noise):
     found, heart = statuses(ecg=Signal.of(ecg + noise * random.normal(size=len(ecg)), 250))
     assert found == {"no peak"}
     np.testing.assert_allclose(heart[3:], heart_bpm, rtol=0.04)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_beats_of_random_height_are_not_breathing(seed):
+    random = np.random.default_rng(seed)
+    beats = np.cumsum(random.uniform(0.55, 1.1) * random.normal(1, 0.01, 500))
+    nearest = beats.searchsorted(TIMES - 0.35)
+    ecg = random.normal(1, 0.05, 500)[nearest] * np.exp(-0.5 * ((TIMES - beats[nearest]) / 0.011) ** 2)
+    assert statuses(ecg=Signal.of(ecg + random.normal(0, 0.01, len(ecg)), 250))[0] == {"no peak"}
+
+
+def test_real_beats_give_a_rate_in_their_own_order_and_hardly_ever_in_another(data):
+    """The breathing model has never seen these people."""
+    random, kept, shuffled = np.random.default_rng(0), [], []
+    for header in sorted((data / "mitdb").glob("*.hea")):
+        ecg = read_input(header, duration=300)["ecg"]
+        found = respgraph.run("default", ecg=ecg)
+        cuts, lead = ((found["beats"].times[1:] - 0.25) * ecg.rate).astype(int), ecg.data[:, 0]
+        beats = [lead[a:b] - np.linspace(lead[a], lead[b], b - a) for a, b in pairwise(cuts)]
+        mixed = Signal.of(np.concatenate([beats[i] for i in random.permutation(len(beats))]), ecg.rate)
+        kept += list(found["rates"].rate[11:])
+        shuffled += list(respgraph.run("default", ecg=mixed)["rates"].rate[11:])
+    assert np.isfinite(kept).mean() > 0.6
+    assert np.isfinite(shuffled).mean() < 0.03
 
 
 @pytest.mark.parametrize("fs", [100, 125, 200, 250])

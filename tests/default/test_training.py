@@ -8,9 +8,11 @@ import pytest
 
 from respgraph.app.training.default import assign_folds
 from respgraph.app.training.pace_examples import Case, example_of, traces_of, windows_of
+from respgraph.app.training.shuffled_beats import cut_into_beats, shuffled
 from respgraph.nodes.estimators.pace_model import load_model, read_model
 from respgraph.nodes.estimators.pace_network import PaceTracker
 from respgraph.nodes.estimators.pace_reading import read_rate
+from respgraph.nodes.fusion.traces import AMPLITUDE
 
 
 def test_training_writes_models_that_run(cli, spawn, data, tmp_path):
@@ -46,6 +48,15 @@ def test_one_person_never_spans_two_folds():
 def test_training_sees_the_rows_that_a_run_gives(person, rows):
     pace, seen, *_ = PaceTracker(load_model())(windows_of(traces_of(person())))
     np.testing.assert_allclose(read_rate(pace, seen).rate[6:], rows().rate[6:], atol=1e-6)
+
+
+def test_shuffling_keeps_the_size_of_the_breathing_and_loses_its_rhythm(person):
+    ecg = person(duration_s=300.0, breath_bpm=6, irregularity=0, accel_fs=0)["ecg"]
+    mixed = shuffled(np.random.default_rng(0), cut_into_beats(ecg), ecg.rate)
+    before, after = (traces_of({"ecg": signal})[100:1400, AMPLITUDE] for signal in (ecg, mixed))
+    assert 0.6 < after.std() / before.std() < 1.2
+    one_breath_on = [np.corrcoef(trace[:-50], trace[50:])[0, 1] for trace in (before, after)]
+    assert one_breath_on[0] > 0.8 and abs(one_breath_on[1]) < 0.2
 
 
 def test_labels_are_the_pace_in_each_slot_and_zero_in_an_apnea():
