@@ -91,11 +91,15 @@ def main():
 
     def report(kind, cases):
         runs = (respgraph.run("default", {"pace.model": options.model}, **signals) for signals in cases)
-        given = [np.isfinite(outputs["rates"].rate[5:]) for outputs in runs]
-        rows, any_row = 100 * np.concatenate(given).mean(), 100 * np.mean([case.any() for case in given])
-        print(f"| {kind} | {len(given)} | {rows:.1f} | {any_row:.1f} |", flush=True)
+        found = [outputs["rates"].quality[5:] for outputs in runs]  # it is 0 where there is no rate
+        rows, any_row = np.concatenate(found), np.mean([case.any() for case in found])
+        shares = [f"{100 * share:.2f}" for share in (any_row, np.mean(rows > 0), np.mean(rows >= 0.8))]
+        print(f"| {kind} | {len(found)} | {' | '.join(shares)} |", flush=True)
 
-    print("| no breathing in | cases | rows with a rate, % | cases with any, % |\n|---|---|---|---|")
+    print(
+        "| no breathing in | cases | with any rate, % | rows with a rate, % | with quality 0.8 or more, % |"
+    )
+    print("|---|---|---|---|---|")
     for seed, (kind, make) in enumerate(KINDS.items()):
         rng = np.random.default_rng(seed)
         report(kind, (make(rng) for _ in range(options.cases)))

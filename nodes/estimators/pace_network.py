@@ -18,6 +18,8 @@ _FEWEST_SEEN = 5
 _FRESH = 15  # samples, among which a sensor must have given one
 _START_QUALITY, _START_ODDS, _STOP_ODDS = 0.4, 1.5, -3.0
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
+_RHYTHM_ODDS, _HIGHEST_QUALITY = (_STOP_ODDS, 3.0, 6.0), (0.2, 0.8, 1.0)
+"""The rhythms that chance makes are weak, so a weak one is never shown with confidence."""
 _HERTZ = np.append(0, PACES / 60)
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
 
@@ -98,9 +100,11 @@ class PaceNetwork(Node, type="pace_network"):
         batches = [self._tracker(windows) for _, windows in self._windows.batches(times)]
         pace, seen, status, clues = (np.concatenate(parts) for parts in zip(*batches, strict=True))
         rate, evidence = read_rate(pace, seen)
-        quality = quality_of(evidence, self._weights)
-        quality[(status != OK) | np.isnan(rate)] = -1
         rhythm = rhythm_odds(clues, self._weights)
+        quality = np.minimum(
+            quality_of(evidence, self._weights), np.interp(rhythm, _RHYTHM_ODDS, _HIGHEST_QUALITY)
+        )
+        quality[(status != OK) | np.isnan(rate)] = -1
         sure = (quality >= max(_START_QUALITY, self.min_quality)) & (rhythm > _START_ODDS)
         # What one sensor showed must not keep a rate alive on the other's noise.
         alone = sensor_lost(clues)

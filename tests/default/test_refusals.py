@@ -87,9 +87,9 @@ def test_real_beats_give_a_rate_in_their_own_order_and_hardly_ever_in_another(da
         beats = [lead[a:b] - np.linspace(lead[a], lead[b], b - a) for a, b in pairwise(cuts)]
         mixed = Signal.of(np.concatenate([beats[i] for i in random.permutation(len(beats))]), ecg.rate)
         kept += list(found["rates"].rate[11:])
-        shuffled += list(respgraph.run("default", ecg=mixed)["rates"].rate[11:])
+        shuffled += list(respgraph.run("default", ecg=mixed)["rates"].quality[11:])
     assert np.isfinite(kept).mean() > 0.6
-    assert np.isfinite(shuffled).mean() < 0.03
+    assert np.mean(np.array(shuffled) > 0) < 0.03 and max(shuffled) < 0.8
 
 
 @pytest.mark.parametrize("fs", [100, 125, 200, 250])
