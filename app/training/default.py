@@ -53,7 +53,7 @@ def command(
     ] = "esp32,hexoskin",
     effort: Annotated[float, typer.Option(min=0.001, max=4, help="Scales the examples and steps.")] = 1.0,
 ) -> None:
-    """Rebuild the default graph's breathing model (about 30 minutes and 5 GB)."""
+    """Rebuild the default graph's breathing model (about 35 minutes and 5 GB)."""
     if not all(map(find_spec, ("jax", "optax", "sklearn", "joblib"))):
         raise UserError("Training needs the 'train' extra. In the checkout, run: pip install '.[train]'")
     if out.is_dir() or not os.access(out.parent, os.W_OK):

@@ -16,8 +16,10 @@ def stored_model(path: Path, kind: str, version: int, trainer: str) -> Iterator[
     """The file's content. What goes wrong while the block unpacks it is reported as damage to the file."""
     mend = f"Rebuild it with `respgraph train {trainer}`, or install respgraph again."
     try:
-        if not path.is_file() or path.stat().st_size > MAX_BYTES:
-            raise ValueError("it is not a file of up to 10 MB")
+        if not path.is_file():
+            raise ValueError("there is no such file")
+        if path.stat().st_size > MAX_BYTES:
+            raise ValueError("it is larger than 10 MB")
         stored = json.loads(path.read_bytes())
         if stored["version"] != version:
             raise ValueError(
