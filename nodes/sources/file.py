@@ -16,8 +16,8 @@ from respgraph.nodes.sources.formats.tracks import Block, Recording, Track
 from respgraph.streams import merge_gaps, runs, samples_before
 
 log = logging.getLogger("respgraph")
-CHUNK_SAMPLES, CHUNK_VALUES = 1 << 19, 1 << 20
-"""The most in a tick, of one channel and of all together. Longer ticks are faster, and take more memory."""
+CHUNK_SAMPLES, CHUNK_VALUES, CHUNK_S = 1 << 19, 1 << 20, 3600
+"""The most in a tick: of one channel, of all together, and in time. Longer is faster, and takes memory."""
 
 
 class FileSource(SensorSource, type="file"):
@@ -57,7 +57,7 @@ class FileSource(SensorSource, type="file"):
         cursors = {port: _Cursor(track) for port, track in recording.tracks.items()}
         main = next(iter(cursors))
         pacer, rates = cursors.pop(main), [t.rate for t in recording.tracks.values() for _ in t.names]
-        tick_s = min(CHUNK_SAMPLES / max(rates), CHUNK_VALUES / sum(rates))
+        tick_s = min(CHUNK_SAMPLES / max(rates), CHUNK_VALUES / sum(rates), CHUNK_S)
         size = max(1, round(tick_s * recording.tracks[main].rate))
         with self._naming_the_file():
             while len(chunk := pacer.take(size)):
