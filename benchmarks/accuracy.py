@@ -107,6 +107,12 @@ def breath_f1(found, true):
     return max(match_beats(found + delay, true, 0.3 * period).f1 for delay in delays)
 
 
+def too_late(name, times, values, aim_s):
+    """The time of the first value under `name`, if it misses the aim."""
+    first_s = times[np.isfinite(values)].min(initial=np.inf)
+    return {name: f"{first_s:g} s"} if first_s > aim_s else {}
+
+
 def print_table(title, columns, rows):
     print(f"\n| {title} | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
     for name, cells in rows.items():
@@ -136,7 +142,8 @@ def main():
     sets = {name: list(recorded(options.data / name)) for name in ("bidmc", "marsh", "esp32", "hexoskin")}
     sets["hexoskin, moving"] = [case for case in sets["hexoskin"] if "moving" in case.name]
     sets |= {"sim, rest": list(simulated(False)), "sim, walking": list(simulated(True))}
-    table, details, judged, missed, late = {}, {}, [], [], ({}, {})
+    table, details, judged, missed = {}, {}, [], []
+    late_breathing, late_heart = {}, {}
     for name, cases in sets.items():
         rates, qualities, outputs = zip(*map(default, cases), strict=True)
         scores, (within_2, mae) = pooled(rates, cases), TARGETS[name]
@@ -159,11 +166,8 @@ def main():
             judged.append(np.column_stack([quality, right])[np.isfinite(np.concatenate(rates))])
         for case, out in zip(cases, outputs, strict=True):
             rows = out["rates"]
-            for found, values, aim_s in zip(
-                late, (rows.rate, rows.extra["heart_rate_bpm"]), (45, 15), strict=True
-            ):
-                if (first_s := rows.times[np.isfinite(values)].min(initial=np.inf)) > aim_s:
-                    found[case.name] = f"{first_s:g} s"
+            late_breathing |= too_late(case.name, rows.times, rows.rate, 45)
+            late_heart |= too_late(case.name, rows.times, rows.extra["heart_rate_bpm"], 15)
         f1 = [breath_f1(out["breaths"].times, case.breaths) for out, case in zip(outputs, cases, strict=True)]
         detail = {
             "windows": f"{scores.windows}",
@@ -189,7 +193,8 @@ def main():
     print_table("quality", list(bands), {"rows with a rate": counts, "within 2, %": shares})
     print(f"\nRecorded rows of quality 0.8 or more: {100 * right[quality >= 0.8].mean():.1f} % within 2")
     missed += ["all recorded sets (quality)"] * (not right[quality >= 0.8].mean() >= 0.97)
-    print(f"First breathing rate after 45 s: {late[0]}\nFirst heart rate after 15 s: {late[1]}")
+    print(f"First breathing rate after 45 s: {late_breathing}\nFirst heart rate after 15 s: {late_heart}")
+    missed += ["time to the first rate"] * bool(late_breathing or late_heart)
     print(f"\nMissed: {', '.join(missed)}" if missed else "\nEvery target is met.")
     return bool(missed)
 

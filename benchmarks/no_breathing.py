@@ -13,6 +13,7 @@ import wfdb
 
 import respgraph
 from respgraph import Signal
+from respgraph.app.evaluation.marks import BEAT_SYMBOLS
 
 SECONDS, ACCEL_HZ = 300, 50
 
@@ -62,7 +63,7 @@ def real_beats(folder):
     for header in sorted(folder.glob("*.hea")):
         record, marks = wfdb.rdrecord(stem := str(header.with_suffix(""))), wfdb.rdann(stem, "atr")
         ecg, length = record.p_signal[:, 0], SECONDS * record.fs
-        cuts = marks.sample[np.isin(marks.symbol, list("NLRAaJSVFejE/fQ"))] - record.fs // 4
+        cuts = marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)] - record.fs // 4
         for start in range(0, len(ecg) - length, length):
             spans = pairwise(cuts[(cuts >= start) & (cuts < start + length)])
             yield [ecg[a:b] - np.linspace(ecg[a], ecg[b], b - a, endpoint=False) for a, b in spans], record.fs

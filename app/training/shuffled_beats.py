@@ -16,12 +16,17 @@ from respgraph.streams import Array
 FEWEST_BEATS = 60
 """Fewer cannot be shuffled well enough."""
 _CUT_BEFORE_S = 0.25  # between the T wave and the P wave
+_DETECTOR = {
+    "version": 1,
+    "nodes": {"in": {"type": "source"}, "qrs": {"type": "qrs", "in": "in.ecg"}},
+    "outputs": {"beats": "qrs"},
+}
 
 
 def cut_into_beats(ecg: Signal) -> list[Array]:
     """The first lead as one piece for each heartbeat, levelled so that the pieces join in any order."""
     samples = np.nan_to_num(ecg.data[:, 0])
-    beats = run("parts/breathing_traces", None, (), ecg=ecg)["marks"].times
+    beats = run(_DETECTOR, None, (), ecg=ecg)["beats"].times
     cuts = np.round((beats[1:] - np.minimum(_CUT_BEFORE_S, 0.35 * np.diff(beats))) * ecg.rate).astype(int)
     return [
         samples[start:end] - np.linspace(samples[start], samples[end], end - start, endpoint=False)

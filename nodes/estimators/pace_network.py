@@ -19,7 +19,7 @@ _FRESH = 15  # samples, among which a sensor must have given one
 _START_QUALITY, _START_ODDS, _STOP_ODDS = 0.4, 1.5, -3.0
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _RHYTHM_ODDS, _HIGHEST_QUALITY = (_STOP_ODDS, 3.0, 6.0), (0.2, 0.8, 1.0)
-"""The rhythms that chance makes are weak, so a weak one is never shown with confidence."""
+"""Nearly all the rhythms that chance makes are weak, so a weak one is not shown with confidence."""
 _HERTZ = np.append(0, PACES / 60)
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
 

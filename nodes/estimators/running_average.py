@@ -3,17 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
-
 
 class RunningAverage:
     """Forgets in about so many `rows`. It starts from the first row, or else `from_zero`."""
 
     def __init__(self, rows: int, from_zero: bool = False) -> None:
         self._rows, self._from_zero = rows, from_zero
-        self._last: Floats | None = None
+        self._last: NDArray[np.float32] | None = None
 
-    def __call__(self, values: Floats) -> Floats:
+    def __call__(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
         averages = values.reshape(len(values), -1) / np.float32(self._rows)
         averages += np.float32(1e-12)  # keeps a dead trace from decaying into slow subnormal numbers
         last = values[0].ravel() * np.float32(not self._from_zero) if self._last is None else self._last
