@@ -6,8 +6,6 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-import networkx as nx
-
 from respgraph.engine.graph import Graph
 from respgraph.io.output import Kind, head
 
@@ -54,9 +52,10 @@ def layout(graph: Graph) -> tuple[dict[str, Box], dict[Link, list[tuple[float, f
 
     A link that skips columns gets a slot in each, so that it runs behind no box.
     """
-    depth: nx.DiGraph[str] = nx.DiGraph([link[:2] for link in links(graph)])
-    depth.add_nodes_from(spec.name for spec in graph.nodes)
-    column = {name: index for index, names in enumerate(nx.topological_generations(depth)) for name in names}
+    column = {spec.name: 0 for spec in graph.nodes}
+    place = {name: index for index, name in enumerate(column)}
+    for link in sorted(links(graph), key=lambda link: place[link.end]):
+        column[link.end] = max(column[link.end], column[link.start] + 1)
     widths = {s.name: CHARACTER_WIDTH * max(len(s.name), len(s.type.type_name)) + 18 for s in graph.nodes}
     parents: dict[str, list[str]] = {spec.name: [] for spec in graph.nodes}
     routes = {}

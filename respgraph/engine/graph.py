@@ -1,12 +1,12 @@
 """Loading a graph: from files to a flat, checked list of nodes in running order."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
+from heapq import heappop, heappush
 from pathlib import Path
 from typing import Any
-
-import networkx as nx
 
 from respgraph.engine.errors import GraphError, suggest
 from respgraph.engine.flatten import PLACEHOLDER, Flattener, NodeSpec, Scope, Text
@@ -17,6 +17,8 @@ from respgraph.engine.streams import Rates
 from respgraph.engine.wiring import Wiring
 
 __all__ = ["PLACEHOLDER", "Graph", "NodeSpec", "Text", "load_graph"]
+Links = dict[str, list[str]]
+"""For each node, those that it reads from."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,9 @@ class Graph:
         outputs = {name: stream for name, stream in self.outputs.items() if name in (*names, *self.required)}
         links = _links({spec.name: spec for spec in self.nodes})
         unwanted = {stream.rpartition(".")[0] for stream in self.outputs.values()}
-        ends = {name for name in links if not links.out_degree(name)} - unwanted
-        ends |= {stream.rpartition(".")[0] for stream in outputs.values()}
-        needed = ends.union(*(nx.ancestors(links, name) for name in ends))
+        needed = (_unread(links) - unwanted) | {stream.rpartition(".")[0] for stream in outputs.values()}
+        for spec in reversed(self.nodes):
+            needed.update(links[spec.name] if spec.name in needed else ())
         nodes = tuple(spec for spec in self.nodes if spec.name in needed or issubclass(spec.type, Source))
         return replace(self, nodes=nodes, outputs=outputs)
 
@@ -114,9 +116,9 @@ def load_graph(
         flat.fault(f"{file.label}: output 'rates'", "must be a stream of Rates: add an estimator.")
     links = _links(flat.specs)
     unset = flat.placeholder if flat.placeholder and flat.placeholder.type.type_name == PLACEHOLDER else None
-    if unset and len(flat.sources()) > 1 and not links.out_degree(unset.name):
+    if unset and len(flat.sources()) > 1 and unset.name in _unread(links):
         del flat.specs[unset.name]  # a subgraph's source, all of whose signals are wired from outside
-        links.remove_node(unset.name)
+        del links[unset.name]
     for cycle in _cycles(links):
         flat.fault(file.label, f"cycle: {' -> '.join([*cycle, cycle[0]])}. Remove one of these links.")
     if flat.faults:
@@ -126,27 +128,44 @@ def load_graph(
     return Graph(file.label, file.description, _in_order(flat.specs, links), outputs, paths, streams)
 
 
-def _links(specs: Mapping[str, NodeSpec]) -> "nx.DiGraph[str]":
-    links: nx.DiGraph[str] = nx.DiGraph()
-    links.add_nodes_from(specs)
-    for spec in specs.values():
-        for streams in spec.inputs.values():
-            links.add_edges_from((stream.rpartition(".")[0], spec.name) for stream in streams)
-    return links
+def _links(specs: Mapping[str, NodeSpec]) -> Links:
+    return {
+        name: [stream.rpartition(".")[0] for streams in spec.inputs.values() for stream in streams]
+        for name, spec in specs.items()
+    }
 
 
-def _cycles(links: "nx.DiGraph[str]") -> list[list[str]]:
-    """One cycle from each knot of nodes; listing them all could take for ever."""
-    return [
-        [edge[0] for edge in nx.find_cycle(links.subgraph(knot), min(knot))]
-        for knot in nx.strongly_connected_components(links)
-        if len(knot) > 1 or links.has_edge(min(knot), min(knot))
-    ]
+def _unread(links: Links) -> set[str]:
+    return set(links).difference(*links.values())
 
 
-def _in_order(specs: Mapping[str, NodeSpec], links: "nx.DiGraph[str]") -> tuple[NodeSpec, ...]:
+def _cycles(links: Links) -> Iterator[list[str]]:
+    """Cycles that share no node, each from its first name; listing them all could take for ever."""
+    left = dict(links)
+    while True:
+        try:
+            TopologicalSorter(left).prepare()
+        except CycleError as error:
+            cycle = error.args[1][1:]
+            first = cycle.index(min(cycle))
+            yield cycle[first:] + cycle[:first]
+            left |= {name: [] for name in cycle}
+        else:
+            return
+
+
+def _in_order(specs: Mapping[str, NodeSpec], links: Links) -> tuple[NodeSpec, ...]:
+    """Sources first and sinks last, and otherwise as they were written, as far as the links allow."""
     rank = {
-        name: (not issubclass(spec.type, Source), not spec.streams, index)
+        name: (not issubclass(spec.type, Source), not spec.streams, index, name)
         for index, (name, spec) in enumerate(specs.items())
     }
-    return tuple(specs[name] for name in nx.lexicographical_topological_sort(links, key=rank.get))
+    sorter, ordered = TopologicalSorter(links), []
+    ready: list[tuple[bool, bool, int, str]] = []
+    sorter.prepare()
+    while sorter.is_active():
+        for name in sorter.get_ready():
+            heappush(ready, rank[name])
+        sorter.done(name := heappop(ready)[-1])
+        ordered.append(specs[name])
+    return tuple(ordered)
