@@ -19,7 +19,7 @@ _BLANK_S = 0.08  # long enough for a detector not to take the jump between two l
 
 def peaks_and_means(seconds: Array) -> Array:
     """[second, lead, 2]: the largest and the mean bend in `seconds[second, coarse sample, sample, lead]`."""
-    coarse = np.einsum("sckl->slc", seconds)
+    coarse = np.einsum("sckl->slc", seconds).copy()  # in this order, or each reduction below is slow
     bends = np.abs(np.diff(coarse, 2))
     known = np.isfinite(bends)
     bends[~known] = 0

@@ -43,6 +43,11 @@ class Case(NamedTuple):
     def leads(self) -> int:
         return int(self.traces.shape[1]) // PER_LEAD
 
+    def filled(self) -> "Case":
+        """With a gap at the end if it is shorter than LENGTH_S, as shuffled beats may be."""
+        missing = max(round(LENGTH_S * RATE_HZ) - len(self.traces), 0)
+        return self._replace(traces=np.pad(self.traces, ((0, missing), (0, 0)), constant_values=np.nan))
+
 
 @cache
 def _sensing() -> Graph:

@@ -9,7 +9,8 @@ from respgraph.app.training.breathing_model import cases
 from respgraph.app.training.breathing_model.cases import Case
 from respgraph.engine.streams import Array
 
-KINDS: dict[Callable[[Generator, Sequence[Array]], Case], tuple[int, float]] = {
+Kind = Callable[[Generator, Sequence[Array]], Case]
+KINDS: dict[Kind, tuple[int, float]] = {
     cases.ordinary_case: (2800, 1),
     cases.pausing_case: (800, 0.6),
     cases.bursts_case: (300, 1),
@@ -22,8 +23,13 @@ KINDS: dict[Callable[[Generator, Sequence[Array]], Case], tuple[int, float]] = {
     cases.panting_case: (400, 0),
 }
 """Their number, and the share of them that the pace network sees too. Its judges see them all."""
-HARD = {cases.generator_case: 0.5, cases.one_path_case: 1, cases.outrun_case: 0.4, cases.panting_case: 1}
-"""The shares that the pace network sees more of in its last round."""
+HARD: dict[Kind, float] = {
+    cases.generator_case: 0.5,
+    cases.one_path_case: 1,
+    cases.outrun_case: 0.4,
+    cases.panting_case: 1,
+}
+"""The shares that the pace network sees more of when it meets the recordings."""
 
 
 def scaled(count: float, effort: float) -> int:

@@ -1,105 +1,44 @@
-"""Fitting what judges the pace network's rows: the flow network, the rhythm network and the quality.
-
-They learn from rows of people who were new to the pace network that made them.
-"""
+"""Fitting what judges the pace network's rows: the flow network, the rhythm network and the quality."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from respgraph import Signal
-from respgraph.app.evaluation.reference import mean_rate
-from respgraph.app.training.breathing_model.cases import Case
 from respgraph.app.training.breathing_model.crowd import scaled
 from respgraph.app.training.breathing_model.fit_pace import one_of
-from respgraph.app.training.breathing_model.labels import paused_seconds, row_times, samples_of
+from respgraph.app.training.breathing_model.lessons import Lesson, Lessons
 from respgraph.app.training.breathing_model.optimiser import by_jax, fit, jax_numpy, random_weights
-from respgraph.app.training.breathing_model.real_beats import FEWEST_BEATS, cut_into_beats
-from respgraph.app.training.breathing_model.records import Versions, altered, revivals, with_leads
-from respgraph.engine.streams import OK, Array
-from respgraph.nodes.learned.breathing.feature_names import CLUES, EVIDENCE
-from respgraph.nodes.learned.breathing.flow import FLOW_SHAPES, SUMMARY, Flow, judge_flow
+from respgraph.app.training.breathing_model.pace_slopes import wanted_chances
+from respgraph.engine.streams import Array
+from respgraph.nodes.learned.breathing.feature_names import CLUES, STRANDS
+from respgraph.nodes.learned.breathing.flow import Flow
+from respgraph.nodes.learned.breathing.flow_network import FLOW_SHAPES, judge_flow
 from respgraph.nodes.learned.breathing.model import Model
 from respgraph.nodes.learned.breathing.network import Weights
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.quality import judge
+from respgraph.nodes.learned.breathing.reading import read_rate
 from respgraph.nodes.learned.breathing.rhythm import RHYTHM_SHAPES, rhythm_odds
-from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM
-from respgraph.nodes.learned.breathing.traces import PER_LEAD
-from respgraph.nodes.learned.breathing.tracker import PaceTracker
+from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, GRID_OF_PACES
 
-FLOW_STEPS, FLOW_TUNING_STEPS, RHYTHM_STEPS = 12000, 4000, 12000
-_ALTERATIONS, _REVIVALS = 20, 18  # of a record of five minutes
+FLOW_STEPS, FLOW_TUNING_STEPS, RHYTHM_STEPS = 6000, 3000, 12000
 _CAUTION = 0.5  # in log odds, since a wrong rate shown with confidence is the worst failure
+_SIGNED = np.array(["flow" in name for name in STRANDS])
 
 
-class Rows(NamedTuple):
-    """Rows that are ready for a rate, and the truth about them."""
+def _drawing(rng: Generator, *sources: tuple[Sequence[Lesson], int]) -> Callable[[], list[Lesson]]:
+    """Batches with so many lessons from each source. The flow of each is turned over at random."""
 
-    pieces: NDArray[np.float16]
-    summary: NDArray[np.float16]
-    clues: NDArray[np.float16]
-    rate: Array
-    truth: Array
-    """0 where nobody breathes, NaN where not known."""
-    exact: Array
-    """1 where the truth is good enough to fit the rate to."""
-    paused: NDArray[np.float16]
+    def turned(lesson: Lesson) -> Lesson:
+        return lesson._replace(strands=np.where(_SIGNED, -lesson.strands, lesson.strands))
 
-    def pick(self, which: Any) -> "Rows":
-        return Rows(*(part[which] for part in self))
+    def draw() -> list[Lesson]:
+        drawn = [one_of(rng, own) for own, count in sources if own for _ in range(count)]
+        return [turned(lesson) if rng.random() < 0.5 else lesson for lesson in drawn]
 
-
-class Lessons(NamedTuple):
-    plain: Rows
-    """Recordings as they are, whole and lead by lead."""
-    varied: Rows
-
-
-def joined(parts: Sequence[Rows]) -> Rows:
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def rows_of(network: Weights, case: Case, exact: bool = True, times: Array | None = None) -> Rows:
-    """`times`, if given, are the only ones at which the breaths give a true rate."""
-    tracked, at = PaceTracker(Model(network), case.leads)(samples_of(case)), row_times(case)
-    assert tracked.flow
-    truth = mean_rate(case.breaths, at) if len(case.breaths) else 0 * at
-    if times is not None:
-        truth[~np.isin(at, times)] = np.nan
-    halves = (part.astype(np.float16) for part in (*tracked.flow, tracked.clues))
-    paused = paused_seconds(case).astype(np.float16)
-    rows = Rows(*halves, tracked.reading.rate, truth, np.full(len(at), float(exact)), paused)  # type: ignore[call-arg,arg-type]
-    return rows.pick(tracked.status == OK)
-
-
-def lessons_of(
-    rng: Generator, network: Weights, record: Versions, ecg: Signal | None, effort: float
-) -> Lessons:
-    whole, leads = record.traces[0], record.traces[0].shape[1] // PER_LEAD
-    plain = [whole, *(with_leads(whole, [lead]) for lead in range(leads if leads > 1 else 0))]
-    cases = [*record.breathless, *record.revived]
-    if ecg and record.revived:
-        beats = [cut_into_beats(ecg, lead) for lead in range(leads)]
-        usable = [own for own in beats if len(own) >= FEWEST_BEATS]
-        cases += revivals(rng, usable, ecg.rate, scaled(_REVIVALS, effort))
-    for _ in range(0 if record.weak else scaled(_ALTERATIONS * (len(whole) / 1500) ** 0.5, effort)):
-        cases.append(altered(rng, one_of(rng, record.traces), record.breaths, int(rng.integers(leads)) + 1))
-    seen = [
-        rows_of(network, Case(traces, record.breaths, None), not record.weak, record.times)
-        for traces in plain
-    ]
-    return Lessons(
-        joined(seen), joined([seen[0].pick(slice(0)), *(rows_of(network, case) for case in cases)])
-    )
-
-
-def _drawing(rng: Generator, *sources: tuple[Rows, Array, int]) -> Callable[[], Rows]:
-    """Batches with so many rows from each source, drawn by their weights."""
-    sums = [(rows, np.cumsum(weights), count) for rows, weights, count in sources if weights.any()]
-    return lambda: joined([rows.pick(upto.searchsorted(upto[-1] * rng.random(n))) for rows, upto, n in sums])
+    return draw
 
 
 def _surprise(odds: Any, truth: Any, counts: Any) -> Any:
@@ -108,46 +47,51 @@ def _surprise(odds: Any, truth: Any, counts: Any) -> Any:
     return ((jax.nn.softplus(odds) - truth * odds) * counts).mean()
 
 
-def _flow_loss(weights: Weights, batch: Any) -> Any:
+def _lesson_loss(weights: Weights, lesson: Lesson) -> Any:
     import jax
 
-    xp = jax_numpy()
-    pieces, summary, rate, truth, exact, paused = batch
-    verdicts = judge_flow(weights, Flow(pieces.astype("f4"), summary.astype("f4")), xp)
-    scored = xp.isfinite(rate + truth) & (rate < FASTEST_BPM)
-    error = xp.nan_to_num(rate) * verdicts.factor - xp.nan_to_num(truth)
-    miss = (xp.log1p(xp.sqrt(error**2 + 0.04)) * scored * exact * (truth > 0)).mean()
+    xp, ready = jax_numpy(), lesson.ready
+    strands, mix, clues, prior = (part.astype("f4") for part in lesson[:4])
+    verdicts = judge_flow(weights, Flow(strands, mix), clues, xp.exp(prior), Past(xp), xp)
+    odds = jax.nn.log_softmax(verdicts.odds)
+    wanted = wanted_chances(xp.nan_to_num(lesson.paces), xp)
+    paces = -((wanted * odds).sum(axis=-1) * xp.isfinite(lesson.paces) * ready[:, None]).mean()
+
+    reading = read_rate(xp.exp(xp.maximum(odds, -30)), lesson.seen, GRID_OF_PACES, verdicts.stretch, xp)
+    truth, scored = xp.nan_to_num(lesson.truth), ready & xp.isfinite(lesson.truth)
+    error, rated = reading.rate - truth, scored & reading.enough & (truth > 0) & lesson.exact
+    miss = (xp.log1p(xp.sqrt(error**2 + 0.09)) * rated).mean()
     size = xp.where(truth > 0, xp.abs(jax.lax.stop_gradient(error)), 9)
     trust = _surprise(verdicts.right, size <= 2, scored) + _surprise(verdicts.far_off, size > 5, scored)
-    return 6 * _surprise(verdicts.pause, xp.nan_to_num(paused), xp.isfinite(paused)) + miss + 0.5 * trust
+    trust += _surprise(verdicts.rhythm, truth > 0, 2 * (scored & (truth == 0)) + (rated & (size <= 2)))
+    pause = _surprise(verdicts.pause, xp.nan_to_num(lesson.paused), xp.isfinite(lesson.paused))
+    return paces + 1.5 * miss + 0.6 * trust + 6 * pause
 
 
-def _for_flow(rows: Rows) -> Any:
-    return rows.pieces, rows.summary, rows.rate, rows.truth, rows.exact, rows.paused
+def _flow_slopes(weights: Weights, batch: Sequence[Lesson]) -> tuple[float, Weights]:
+    """Lesson by lesson, since a whole batch outgrows the processor's cache and takes twice as long."""
+    import jax
+
+    held = jax.device_put(weights)
+    losses, slopes = zip(*(by_jax(_lesson_loss)(held, lesson) for lesson in batch), strict=True)
+    return np.mean(losses), {name: np.mean([own[name] for own in slopes], axis=0) for name in weights}
 
 
-def _flow_weights(rows: Rows) -> Array:
-    return np.asarray(np.where(rows.truth == 0, 0.3, 1) + (rows.paused == 1).any(axis=1))
+def _weighted(people: Sequence[Lesson]) -> list[Lesson]:
+    """Those who breathe three times over, since most of the others are easy."""
+    return [one for one in people for _ in range(3 if (one.truth > 0).any() else 1)]
 
 
-def fit_flow(people: Rows, effort: float) -> Weights:
+def fit_flow(people: Sequence[Lesson], effort: float) -> Weights:
     rng = np.random.default_rng(3)
-    start = random_weights(
-        rng, FLOW_SHAPES, {"pieces": 1.4, "flow": 0.7, "pause": 0.1, "summary": 1, "verdicts": 0.1}
-    )
-    draw = _drawing(rng, (people, _flow_weights(people), 128))
-    return fit(by_jax(_flow_loss), start, lambda: _for_flow(draw()), scaled(FLOW_STEPS, effort), 6e-3)
+    start = random_weights(rng, FLOW_SHAPES, {"strands": 1, "row": 0.7, "slot": 0.05, "verdicts": 0.05})
+    return fit(_flow_slopes, start, _drawing(rng, (_weighted(people), 16)), scaled(FLOW_STEPS, effort), 6e-3)
 
 
-def tune_flow(start: Weights, people: Rows, real: Lessons, effort: float) -> Weights:
-    sources = [
-        (rows, _flow_weights(rows), count)
-        for rows, count in ((people, 56), (real.varied, 40), (real.plain, 32))
-    ]
+def tune_flow(start: Weights, people: Sequence[Lesson], real: Lessons, effort: float) -> Weights:
+    sources = (_weighted(people), 5), (real.altered, 6), (real.remade, 4), (real.plain, 1)
     draw = _drawing(np.random.default_rng(4), *sources)
-    return fit(
-        by_jax(_flow_loss), start, lambda: _for_flow(draw()), scaled(FLOW_TUNING_STEPS, effort), 1.5e-3
-    )
+    return fit(_flow_slopes, start, draw, scaled(FLOW_TUNING_STEPS, effort), 3e-3)
 
 
 def _rhythm_loss(weights: Weights, batch: Any) -> Any:
@@ -158,32 +102,42 @@ def _rhythm_loss(weights: Weights, batch: Any) -> Any:
     return _surprise(rhythm_odds(weights, clues.astype("f4"), xp), breathing, 1) + penalty
 
 
-def fit_rhythm(people: Rows, real: Lessons, effort: float) -> Weights:
+def fit_rhythm(people: Sequence[Lesson], real: Lessons, effort: float) -> Weights:
     """Rows whose rate was right against rows in which nobody breathed."""
     rng, sources = np.random.default_rng(5), []
-    for rows, count, breathless in ((people, 170, 5), (real.varied, 46, 2), (real.plain, 40, 1)):
-        clear = (np.abs(rows.rate - rows.truth) <= np.maximum(1.5, 0.08 * rows.truth)) * rows.exact
+    for lessons, count, breathless in (
+        (people, 170, 5),
+        (real.altered + real.remade, 46, 4),
+        (real.plain, 40, 1),
+    ):
+        clues, rate, truth, exact, ready = (
+            np.concatenate([getattr(one, name) for one in lessons])
+            for name in ("clues", "rate", "truth", "exact", "ready")
+        )
+        clear = (np.abs(rate - truth) <= np.maximum(1.5, 0.08 * truth)) & exact
         # Breathing in a spotless ECG is rare among the people, and easily taken for a rounding pattern.
-        clear *= np.where(rows.clues[:, CLUES.index("noise")] < -1.3, 6, 1)
-        light = rows._replace(pieces=rows.rate, summary=rows.rate, paused=rows.rate)  # type: ignore[arg-type]
-        sources.append((light, np.where(rows.truth == 0, breathless, clear), count))
-    draw = _drawing(rng, *sources)
+        weights = np.where(
+            truth == 0, breathless, clear * np.where(clues[:, CLUES.index("noise")] < -1.3, 6, 1)
+        )
+        if (upto := np.cumsum(weights * ready))[-1]:
+            sources.append((clues, truth > 0, upto, count))
 
     def batch() -> Any:
-        rows = draw()
-        return rows.clues, rows.truth > 0
+        drawn = [(parts, upto.searchsorted(upto[-1] * rng.random(count))) for *parts, upto, count in sources]
+        return [np.concatenate([parts[which][rows] for parts, rows in drawn]) for which in (0, 1)]
 
     start = random_weights(rng, RHYTHM_SHAPES, {"clues": 1})
     return fit(by_jax(_rhythm_loss), start, batch, scaled(RHYTHM_STEPS, effort), 3e-3)
 
 
-def judged_rows(weights: Weights, rows: Rows) -> Array:
+def judged_rows(weights: Weights, lessons: Sequence[Lesson]) -> Array:
     """The judgements of the rows that have a rate and a truth, and last whether the rate was within 2."""
-    rows = rows.pick(np.isfinite(rows.rate + rows.truth) & (rows.rate < FASTEST_BPM))
-    flow = Flow(rows.pieces.astype(np.float32), rows.summary.astype(np.float32))
-    evidence = rows.summary[:, [SUMMARY.index(name) for name in EVIDENCE]].astype(np.float64)
-    judged = judge(weights, rows.rate, evidence, rows.clues.astype(np.float32), flow)
-    return np.column_stack([judged.judgements, np.abs(judged.rate - rows.truth) <= 2])
+    tables = []
+    for lesson in lessons:
+        judged = judge(Model(weights), lesson.tracked(), Past())
+        table = np.column_stack([judged.judgements, np.abs(judged.rate - lesson.truth) <= 2])
+        tables.append(table[lesson.ready & np.isfinite(lesson.truth) & (judged.rate < FASTEST_BPM)])
+    return np.vstack(tables)
 
 
 def fit_quality(judged: Array) -> Weights:

@@ -5,10 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from respgraph.app.training.breathing_model.cases import Case
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.flow import SECONDS
+from respgraph.nodes.learned.breathing.flow_network import SECONDS
 from respgraph.nodes.learned.breathing.reading import SLOTS
+from respgraph.nodes.learned.breathing.spectra import WINDOW
 from respgraph.nodes.learned.breathing.traces import HOP, LAG_S, RATE_HZ, STEP_S
-from respgraph.nodes.learned.breathing.tracker import LENGTH
 
 _LONGEST_BREATH_S = 17.0
 _REST_S, _PAUSE_S = 8.0, 9.5
@@ -22,7 +22,7 @@ def row_times(case: Case) -> Array:
 def samples_of(case: Case) -> Array:
     """What the tracker is given for all the rows, as in a run of the graph."""
     behind, stop = round(LAG_S * RATE_HZ), len(case.traces) // HOP * HOP
-    before = np.full((case.traces.shape[1], LENGTH - HOP + behind), np.nan)
+    before = np.full((case.traces.shape[1], WINDOW - HOP + behind), np.nan)
     return np.hstack([before, case.traces[: stop - behind].T])
 
 

@@ -24,7 +24,7 @@ def random_weights(
     """`gains` scale the tables whose names, less any number, they give. Biases start at 0."""
     found = {}
     for name, shape in shapes.items():
-        gain = gains.get(name.rstrip("_1248"), 0.5) * ("bias" not in name)
+        gain = gains.get(name.rstrip("_0123456789"), 0.5) * ("bias" not in name)
         found[name] = rng.normal(0, gain / shape[0] ** 0.5, shape).astype(np.float32)
     return found
 

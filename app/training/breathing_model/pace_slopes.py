@@ -1,6 +1,7 @@
 """The loss of the pace network and its slopes. Written out in numpy, they are faster than JAX on a CPU."""
 
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ from numpy.typing import NDArray
 from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing import network
 from respgraph.nodes.learned.breathing.features import Features
-from respgraph.nodes.learned.breathing.model import Model
 from respgraph.nodes.learned.breathing.network import ROWS_BACK, SHARED, WIDTH, Weights
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.reading import SLOTS
+from respgraph.nodes.learned.breathing.spectra import GRID_OF_PACES as GRID
 from respgraph.nodes.learned.breathing.spectra import Floats
 
-GRID = Model({}).grid
 _BPM = np.append(0, GRID.bpm).astype(np.float32)
 _EVERY_PACE = np.ones((1, GRID.count), np.float32)
+_RELATED = GRID.related.reshape(GRID.count, -1, GRID.count).swapaxes(1, 2).reshape(GRID.count, -1)
+"""[pace, pace and kind]"""
 
 
 class Example(NamedTuple):
@@ -47,9 +50,7 @@ class _Pass:
         features = Features(self._by_pace.swapaxes(2, 3), self._by_row)
         self._leads = network.encode_leads(weights, features)
         hidden, self._context = self._leads.pooled()
-        odds, self._layers = network.score_paces(
-            weights, GRID, hidden, self._context, network.blank_memory(GRID)
-        )
+        odds, self._layers = network.score_paces(weights, GRID, hidden, self._context, Past())
         self.chances = network.chances_of(odds)
         self.paces = self.chances @ _BPM
 
@@ -71,14 +72,15 @@ class _Pass:
             summed = _EVERY_PACE @ total
             found[f"own_{back}"] += _between(hidden, total)
             found[f"past_{back}"] += _between(hidden[:-back], total[back:])
-            found[f"related_{back}"] += _between(network.related(GRID, hidden), total)
+            found[f"related_{back}"] += network.regrouped(
+                _between(network.related(GRID, hidden), total), SHARED
+            )
             found[f"overall_{back}"] += _between(_EVERY_PACE @ hidden / GRID.count, summed)
             found[f"bias_{back}"] += summed.sum(axis=0)
             slopes = _back(total, weights[f"own_{back}"] + np.eye(WIDTH, dtype=np.float32))
             slopes[:-back] += _back(total[back:], weights[f"past_{back}"])
-            slopes[..., :SHARED] += GRID.related.T @ _back(total, weights[f"related_{back}"]).reshape(
-                len(total), -1, SHARED
-            )
+            told = _back(total, weights[f"related_{back}"]).reshape(len(total), -1, SHARED)
+            slopes[..., :SHARED] += _RELATED @ told
             slopes += _back(summed, weights[f"overall_{back}"]) / GRID.count
         self._add_for_leads(slopes[:, None], context[:, None], found)
 
@@ -107,6 +109,14 @@ def _miss(errors: Array) -> tuple[float, Array]:
     ) / errors.size
 
 
+def wanted_chances(paces: Floats, xp: ModuleType = np) -> Floats:
+    """The chances that a network should give for true `paces`: no breathing, or a narrow bell."""
+    roots = xp.sqrt(paces.clip(_BPM[1], _BPM[-1]))[..., None]
+    near = xp.exp(xp.maximum(-0.5 * ((roots - GRID.roots) / (0.52 * GRID.spacing)) ** 2, -20))
+    still = (paces < 2.5)[..., None]
+    return xp.concatenate([still, near * (~still / (near @ _EVERY_PACE.T))], axis=-1)  # type: ignore[no-any-return]
+
+
 def loss_and_slopes(weights: Weights, batch: tuple[Sequence[Example], float]) -> tuple[float, Weights]:
     """Cross-entropy of each slot's pace, the error of their mean, and the disagreement of twins.
 
@@ -128,10 +138,7 @@ def loss_and_slopes(weights: Weights, batch: tuple[Sequence[Example], float]) ->
     for one, paces, counts, rate in zip(
         passes, np.nan_to_num(truth), known / (known.sum() + 1), by_rate, strict=True
     ):
-        roots = np.sqrt(paces.clip(_BPM[1], _BPM[-1]), dtype=np.float32)[..., None]
-        near = np.exp(np.maximum(-0.5 * ((roots - GRID.roots) / (0.52 * GRID.spacing)) ** 2, -20))
-        still = (paces < 2.5)[..., None]
-        target = np.concatenate([still, near * (~still / (near @ _EVERY_PACE.T))], axis=-1)
+        target = wanted_chances(paces.astype(np.float32))
         loss -= float(np.einsum("rsp,rsp->rs", target, np.log(one.chances)).ravel() @ counts.ravel())
         odds = (one.chances - target) * counts[..., None].astype(np.float32)
         odds += (

@@ -43,17 +43,32 @@ def shuffled(rng: Generator, beats: list[Array], rate: float) -> Signal:
     return Signal.of(samples[start : start + length], rate)
 
 
+def roughened(rng: Generator, beats: list[Array], others: list[Array]) -> list[Array]:
+    """The beats as a sicker heart would give them: of scattered heights, and among some of another shape."""
+    scatter, odd, gain = between(rng, 0.02, 0.12), sometimes(rng, 0.5, 0.02, 0.4), rng.choice([-1.5, -1, 1.5])
+    return [
+        (gain * others[rng.integers(len(others))] if rng.random() < odd else beat) * rng.lognormal(0, scatter)
+        for beat in beats
+    ]
+
+
 def revived(rng: Generator, beats: list[Array], rate: float, body: Body) -> Signal:
-    """The beats, in random order or one of them over and over, moved and scaled as `body` breathes."""
+    """The beats, in random order or one of them over and over, scaled and lifted as `body` breathes.
+
+    They keep their own lengths, or come at the times of a heart that follows the breathing.
+    """
     swing, depth, lift = (sometimes(rng, 0.85, *span) for span in ((0.01, 0.08), (0.03, 0.2), (0.02, 0.2)))
-    starts = np.round(make_heart(rng, body, swing).beats * rate).astype(int)
     usual = beats[int(np.argsort([len(beat) for beat in beats])[len(beats) // 2])]
-    ecg, varied = np.zeros((LENGTH_S + 1) * round(rate)), rng.random() < 0.65
-    for (start, stop), index in zip(
-        pairwise(starts), rng.integers(len(beats), size=len(starts)), strict=False
-    ):
-        beat = (beats[index] if varied else usual)[: stop - start]
-        ecg[start : start + len(beat)] = beat - np.arange(len(beat)) * (beat[-1] / len(beat))
+    order = rng.integers(len(beats), size=4 * LENGTH_S)
+    pieces = [beats[index] for index in order] if rng.random() < 0.8 else [usual] * len(order)
+    starts = np.cumsum([0, *map(len, pieces)])
+    if rng.random() < 0.5:
+        starts = np.round(make_heart(rng, body, swing).beats * rate).astype(int)
+    ecg = np.zeros(max(starts[-1], round(LENGTH_S * rate)))
+    for (start, stop), piece in zip(pairwise(starts), pieces, strict=False):
+        if start < LENGTH_S * rate:
+            beat = piece[: stop - start]
+            ecg[start : start + len(beat)] = beat - np.arange(len(beat)) * (beat[-1] / len(beat))
     ecg = ecg[: round(LENGTH_S * rate)]
     times, size = np.arange(len(ecg)) / rate, np.ptp(usual)
     ecg *= 1 + (depth or 0.05) * rng.choice([-1, 1]) * np.interp(times, TIMES, body.chest)

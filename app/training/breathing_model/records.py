@@ -1,4 +1,4 @@
-"""Recordings of real people for the pace network, and the ways in which they are varied."""
+"""Recordings of real people, and the other ECGs that are made of each."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,17 +7,22 @@ import numpy as np
 from numpy.random import Generator
 
 from respgraph import Signal
-from respgraph.app.training.breathing_model.bodies import LENGTH_S, between, drift, make_body
-from respgraph.app.training.breathing_model.cases import NO_BREATHS, Case, traces_of, with_dropouts
+from respgraph.app.training.breathing_model.bodies import between, make_body, without_breathing
+from respgraph.app.training.breathing_model.cases import NO_BREATHS, Case, traces_of
 from respgraph.app.training.breathing_model.crowd import scaled
-from respgraph.app.training.breathing_model.real_beats import FEWEST_BEATS, cut_into_beats, revived, shuffled
+from respgraph.app.training.breathing_model.real_beats import (
+    FEWEST_BEATS,
+    cut_into_beats,
+    revived,
+    roughened,
+    shuffled,
+)
 from respgraph.app.training.breathing_model.sensors import recorded_noise, through_device
 from respgraph.dsp.filters import moving_mean
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.traces import AMPLITUDE, HOP, INTERVAL, MUSCLE, PER_LEAD, RATE_HZ
+from respgraph.nodes.learned.breathing.traces import AMPLITUDE, PER_LEAD
 
-_SHUFFLES, _REVIVALS = 9, 6  # of each record
-_SAMPLES = round(LENGTH_S * RATE_HZ)
+_SHUFFLES, _STILL_REVIVALS, _REVIVALS = 9, 15, 60  # of each record
 
 
 class Recording(NamedTuple):
@@ -68,15 +73,21 @@ def versions_of(
         lead = rng.choice(usable)
         mixed = _version(rng, shuffled(rng, beats[lead], ecg.rate), sizes[[lead]], noises, number % 4)
         found.breathless.append(Case(traces_of({"ecg": mixed}), NO_BREATHS))
-    found.revived.extend(revivals(rng, [beats[lead] for lead in usable], ecg.rate, scaled(_REVIVALS, effort)))
+    beats = [beats[lead] for lead in usable]
+    found.breathless.extend(_revivals(rng, beats, ecg.rate, scaled(_STILL_REVIVALS, effort), False))
+    found.revived.extend(_revivals(rng, beats, ecg.rate, scaled(_REVIVALS, effort), True))
     return found
 
 
-def revivals(rng: Generator, leads: Sequence[list[Array]], rate: float, count: int) -> Iterator[Case]:
+def _revivals(
+    rng: Generator, leads: Sequence[list[Array]], rate: float, count: int, breathing: bool
+) -> Iterator[Case]:
     """Made-up people with the heartbeats of one of these leads."""
     for _ in range(count if leads else 0):
         body = make_body(rng, between(rng, 6, 30), pausing=0.85)
-        alive = revived(rng, leads[rng.choice(len(leads))], rate, body)
+        body = body if breathing else without_breathing(body)
+        own, other = (leads[index] for index in rng.integers(len(leads), size=2))
+        alive = revived(rng, roughened(rng, own, other) if rng.random() < 0.5 else own, rate, body)
         yield Case(traces_of({"ecg": alive}), body.breaths, body.pauses)
 
 
@@ -112,42 +123,3 @@ def _walking(
         accel = walker.signals["accel"]
         mixed["accel"] = Signal.of(lent(accel, np.arange(0, ecg.progress.now, 1 / accel.rate)), accel.rate)
     return mixed
-
-
-def with_leads(traces: Array, leads: Sequence[int]) -> Array:
-    return np.hstack(
-        [*(traces[:, lead * PER_LEAD : (lead + 1) * PER_LEAD] for lead in leads), traces[:, -3:]]
-    )
-
-
-def altered(rng: Generator, whole: Array, breaths: Array, leads: int) -> Case:
-    """A stretch of some leads, sped up or slowed down so that no pace is the usual one, and made harder."""
-    speed = between(rng, 0.55, 1.8) if rng.random() < 0.55 else between(rng, 0.85, 1.15)
-    start = rng.uniform(0, max(RATE_HZ * breaths[-1] - _SAMPLES * speed, HOP))
-    at = start + np.arange(_SAMPLES) * speed
-    left, share = np.minimum(at.astype(int), len(whole) - 2), (at % 1)[:, None]
-    traces = whole[left] * (1 - share) + whole[left + 1] * share
-    traces[at > len(whole) - 1] = np.nan
-    traces = with_leads(traces, rng.permutation(whole.shape[1] // PER_LEAD)[:leads].tolist())
-    for first in range(0, traces.shape[1] - 3, PER_LEAD):
-        traces[:, first + INTERVAL] -= np.log(speed)
-        _disguise(rng, traces[:, first : first + PER_LEAD])
-    if np.isfinite(traces[:, :-3]).any() and np.isfinite(traces[:, -3:]).any() and rng.random() < 0.5:
-        traces[:, slice(0, -3) if rng.random() < 0.6 else slice(-3, None)] = np.nan
-    return Case(with_dropouts(rng, traces), (breaths - start / RATE_HZ) / speed, None)
-
-
-def _disguise(rng: Generator, lead: Array) -> None:
-    """Swap, drown or weaken the measures of one lead in place, so that none of them is relied on."""
-    if rng.random() < 0.4:
-        lead[:, 1:MUSCLE] = lead[:, 1 + rng.permutation(MUSCLE - 1)]
-    weakened = rng.random() < 0.25
-    for trace in range(INTERVAL + 1):
-        drowned, noisy = trace in (MUSCLE, INTERVAL) and rng.random() < 0.12, rng.spawn(1)[0]
-        if (weakened or drowned) and (known := lead[np.isfinite(lead[:, trace]), trace]).size > HOP:
-            noise = np.convolve(drift(noisy, noisy.uniform(0, 0.7), 0.2, length=len(lead)), [0.4] * 4, "same")
-            noise *= np.median(np.abs(known[5:] - known[:-5]))
-            own = lead[:, trace]
-            lead[:, trace] = (
-                0 * own + known.mean() + noise if drowned else own + between(noisy, 0.4, 3) * noise
-            )

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from itertools import chain, cycle
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,9 +11,7 @@ import numpy as np
 import typer
 
 from respgraph.app.training.breathing_model import crowd, fit_judges, fit_pace
-from respgraph.app.training.breathing_model.cases import Case
-from respgraph.app.training.breathing_model.fit_judges import Lessons, Rows, joined
-from respgraph.app.training.breathing_model.pace_slopes import Example
+from respgraph.app.training.breathing_model.lessons import Lesson, Lessons, lesson_of, lessons_of
 from respgraph.app.training.breathing_model.records import Recording, Versions, versions_of
 from respgraph.engine.streams import Array
 from respgraph.io.output import replacing
@@ -71,27 +70,18 @@ class Training:
             lambda: [(r.fold, fit_pace.recorded_pool(rng, r, effort)) for r in self.records() if not r.weak]
         )
         start = self._stage("pace-simulated", lambda: fit_pace.fit_to_simulated(people(), effort))
-        hard = cache(lambda: fit_pace.hard_examples(self.people()))
-
-        def tuned(weights: Weights, fold: int | None, more: Sequence[Example]) -> Weights:
-            return fit_pace.fit_to_recorded(weights, people(), _without(fold, pools()), more, effort)
-
-        recorded = self._each_fold("pace", lambda fold: tuned(start, fold, ()))
-        return self._each_fold("pace-hard", lambda fold: tuned(recorded[fold], fold, hard()))
-
-    def _simulated_rows(self, networks: Models) -> Rows:
-        everyone: list[Case] = [case for kind in self.people() for case in kind]
-        turns = list(networks.values())
-        return joined(
-            [fit_judges.rows_of(turns[index % len(turns)], case) for index, case in enumerate(everyone)]
+        hard = cache(lambda: fit_pace.simulated_pool(self.people(), hard=True))
+        return self._each_fold(
+            "pace",
+            lambda fold: fit_pace.fit_to_recorded(start, people(), hard(), _without(fold, pools()), effort),
         )
 
+    def _simulated_rows(self, networks: Models) -> list[Lesson]:
+        return list(map(lesson_of, cycle(networks.values()), chain(*self.people())))
+
     def _lessons(self, networks: Models) -> list[tuple[int, Lessons]]:
-        rng, ecgs = np.random.default_rng(8), [one.signals.get("ecg") for one in self._recordings]
-        return [
-            (record.fold, fit_judges.lessons_of(rng, networks[record.fold], record, ecg, self._effort))
-            for record, ecg in zip(self.records(), ecgs, strict=True)
-        ]
+        rng = np.random.default_rng(8)
+        return [(one.fold, lessons_of(rng, networks[one.fold], one, self._effort)) for one in self.records()]
 
     def models(self) -> Models:
         effort, networks = self._effort, self.pace_networks()
@@ -99,7 +89,7 @@ class Training:
         lessons = self._stage("rows-recorded", partial(self._lessons, networks))
 
         def real(fold: int | None) -> Lessons:
-            return Lessons(*map(joined, zip(*_without(fold, lessons), strict=True)))
+            return Lessons(*(list(chain(*parts)) for parts in zip(*_without(fold, lessons), strict=True)))
 
         start = self._stage("flow-simulated", partial(fit_judges.fit_flow, people, effort))
         flows = self._each_fold("flow", lambda fold: fit_judges.tune_flow(start, people, real(fold), effort))
@@ -109,7 +99,7 @@ class Training:
         }
         judged = [(fold, fit_judges.judged_rows(models[fold], own.plain)) for fold, own in lessons]
         # Recordings decide what quality means. A few simulated rows cover what they lack.
-        few = fit_judges.judged_rows(models[None], people.pick(slice(None, None, 60)))
+        few = fit_judges.judged_rows(models[None], people[::60])
         return {
             k: {**models[k], **fit_judges.fit_quality(np.vstack([few, *_without(k, judged)]))}
             for k in self._folds

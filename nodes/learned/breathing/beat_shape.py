@@ -27,6 +27,7 @@ _LOWEST_RATE_HZ = 20.0
 _QRS_S = np.arange(-16, 17) * 0.004  # where the QRS is evaluated, whatever the sampling rate
 _QRS_TAPER = np.sin(np.pi / 2 * np.clip((0.068 - np.abs(_QRS_S)) / 0.024, 0, 1)) ** 2
 _TINY = 1e-30
+_MUSCLE, _DROWNED = MEASURES.index("muscle"), 0.1 * np.log(20)  # noise of twenty times the QRS
 
 
 def for_leads(names: tuple[str, ...], leads: int) -> tuple[str, ...]:
@@ -139,9 +140,9 @@ class BeatShape(Node, type="beat_shape"):
             for lead, own in enumerate(values.swapaxes(0, 1)):
                 beat = np.ascontiguousarray(samples[:, :, lead])
                 own[:, :-2], offsets = measure_beats(beat, ecg.rate)
-                if self._leads > 1:  # the beats of another lead go on while this one is flat
-                    flat = (beat[:, ::4] == beat[:, :1]).all(axis=1)
-                    own[flat], offsets[flat] = np.nan, np.nan
+                if self._leads > 1:  # the beats of another lead go on while this one is flat or only hums
+                    dead = (beat[:, ::4] == beat[:, :1]).all(axis=1) | (own[:, _MUSCLE] > _DROWNED)
+                    own[dead], offsets[dead] = np.nan, np.nan
                 centres = marks + offsets
                 intervals = np.maximum(np.diff(centres, prepend=self._last_centres[lead]), 0.1)
                 own[:, -2] = np.where(broken, np.nan, np.log(intervals))

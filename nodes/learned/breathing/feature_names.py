@@ -51,6 +51,13 @@ CLUES = (
 )
 """For each row: the features along its likeliest paces, from which the rhythm network judges it."""
 
+PATHS = ("shape", "muscle", "baseline", "interval", "tilt", "wander")
+"""The ways by which breathing reaches the traces."""
+STRANDS = ("slow flow", "flow", *(f"{path} flow" for path in PATHS), "ECG unrest", "tilt unrest", "known")
+"""For each sample: what the flow network follows."""
+MIX_FEATURES = ("usual pace", "clarity", "breathing seen", *(f"{path} strength" for path in PATHS))
+"""For each row: what is known of the mix of traces that made its strands."""
+
 EVIDENCE = ("spread", "not near", "log far", "far", "change of pace", "still", "not breathing")
 """For each row: how its chances of each pace lie around its rate."""
 JUDGEMENTS = (*EVIDENCE, "right*", "far off*", "rhythm*", "movement*")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph.nodes.learned.breathing.feature_names import ADVANCES, PACE_FEATURES, POWERS, ROW_FEATURES
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.running_average import RunningAverage
 from respgraph.nodes.learned.breathing.spectra import (
     LEAD_FLOORS,
@@ -81,7 +82,7 @@ class FeatureMaker:
             -0.5 * ((grid.roots[:, None] - grid.roots) / (0.125 * np.ptp(grid.roots[band[:, 0]]))) ** 2
         )
         self._broad = broad / broad.sum(axis=0)
-        self._undone: Phasors | None = None
+        self._past = Past()
         self._power, self._pooled = RunningAverage(14), RunningAverage(10)
         self._shape, self._tilt = RunningAverage(4), RunningAverage(4)
 
@@ -132,9 +133,7 @@ class FeatureMaker:
     def _rhythms(self, spectra: ShortSpectra) -> tuple[Named, dict[str, Phasors]]:
         """Powers and phase advances, as [row, lead, pace]. Those of the tilt have one lead."""
         undone = spectra.values.view(np.complex64).conj()
-        start = np.zeros((3, *undone.shape[1:]), np.complex64) if self._undone is None else self._undone
-        recent = np.concatenate([start, undone])
-        self._undone = recent[-3:].copy()
+        recent = self._past.timeline("undone", undone, 3)
         ecg, ecg_before, ecg_earlier = by_lead(spectra.values), by_lead(recent[2:-1]), by_lead(recent[:-3])
         tilt, tilt_before, tilt_earlier = (
             spectra.values[:, None, -3:],

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from respgraph.nodes.learned.breathing.feature_names import CLUES, JUDGEMENTS, PACE_FEATURES, ROW_FEATURES
-from respgraph.nodes.learned.breathing.flow import FLOW_SHAPES
+from respgraph.nodes.learned.breathing.flow_network import FLOW_SHAPES
 from respgraph.nodes.learned.breathing.network import PACE_SHAPES, Weights
 from respgraph.nodes.learned.breathing.rhythm import RHYTHM_SHAPES
-from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, Floats, PaceGrid
+from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, GRID_OF_PACES, Floats, PaceGrid
 from respgraph.nodes.learned.breathing.traces import BASELINE, GRID
 from respgraph.nodes.learned.stored import stored_model
 
@@ -25,7 +25,7 @@ class Model(NamedTuple):
     weights: Weights
     version: int = MODEL_VERSION
     """A model of version 1 reads only the first lead, and has no flow network."""
-    grid: PaceGrid = PaceGrid(36, 120)
+    grid: PaceGrid = GRID_OF_PACES
     whitened: int = GRID
     """How many of a lead's traces are whitened together."""
 

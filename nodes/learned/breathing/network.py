@@ -10,14 +10,15 @@ import numpy as np
 
 from respgraph.nodes.learned.breathing.feature_names import PACE_FEATURES, ROW_FEATURES
 from respgraph.nodes.learned.breathing.features import Features
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.reading import SLOTS
 from respgraph.nodes.learned.breathing.spectra import Floats, PaceGrid
 
 Weights = Mapping[str, Floats]
-WIDTH, SHARED, LEAD_GAIN = 32, 8, 8
+WIDTH, SHARED, KINDS, LEAD_GAIN = 32, 8, 4, 8
 ROWS_BACK = (1, 2, 4, 8)
 """How far back each layer looks."""
-_LAYER = {"own": (WIDTH, WIDTH), "past": (WIDTH, WIDTH), "related": (4 * SHARED, WIDTH)}
+_LAYER = {"own": (WIDTH, WIDTH), "past": (WIDTH, WIDTH), "related": (KINDS * SHARED, WIDTH)}
 _LAYER |= {"overall": (WIDTH, WIDTH), "bias": (1, WIDTH)}
 PACE_SHAPES = {
     "by_pace": (len(PACE_FEATURES), WIDTH),
@@ -29,11 +30,8 @@ PACE_SHAPES = {
     "still": (2 * WIDTH, SLOTS),
     "still_bias": (1, SLOTS),
 }
+_USUAL_LEADS = 3
 _KNOWN = ROW_FEATURES.index("ECG known")
-
-
-def blank_memory(grid: PaceGrid) -> list[Floats]:
-    return [np.zeros((back, grid.count, WIDTH), np.float32) for back in ROWS_BACK]
 
 
 class Leads(NamedTuple):
@@ -69,28 +67,34 @@ def encode_leads(weights: Weights, features: Features) -> Leads:
     odds = LEAD_GAIN * (hidden @ weights["lead"])[..., 0].mean(axis=-1) + 3 * np.log(
         features.by_row[..., _KNOWN] + 1e-4
     )
+    # The network learned from few leads, and many that show nothing would outweigh one that does.
+    odds *= np.float32(max(1, hidden.shape[1] / _USUAL_LEADS) ** 0.7)
     return Leads(hidden, context, chances_of(odds - odds.max(axis=1, keepdims=True)))
 
 
 def related(grid: PaceGrid, hidden: Floats) -> Floats:
-    """What each pace is told by its neighbours, its double and its half."""
-    return (grid.related @ hidden[..., :SHARED]).reshape(len(hidden), grid.count, -1)
+    """[row, pace, unit and kind]: what each pace is told by its neighbours, its double and its half."""
+    told = hidden[..., :SHARED].swapaxes(1, 2) @ grid.related  # twice as fast with the paces last
+    return told.reshape(len(hidden), -1, grid.count).swapaxes(1, 2)
+
+
+def regrouped(table: Floats, groups: int) -> Floats:
+    """Turns rows in the order [kind and unit], as models store them, into [unit and kind], or back."""
+    return table.reshape(groups, -1, WIDTH).swapaxes(0, 1).reshape(table.shape)
 
 
 def score_paces(
-    weights: Weights, grid: PaceGrid, hidden: Floats, context: Floats, memory: list[Floats]
+    weights: Weights, grid: PaceGrid, hidden: Floats, context: Floats, past: Past
 ) -> tuple[Floats, list[Floats]]:
-    """Log odds as [row, slot, no breathing and then each pace], and what each layer held. Updates `memory`.
+    """Log odds as [row, slot, no breathing and then each pace], and what each layer held.
 
     Every pace goes through the same weights, and sees the related paces, the mean of all, and its own past.
     """
     mean, layers = np.full((1, grid.count), 1 / grid.count, np.float32), [hidden]
-    for layer, back in enumerate(ROWS_BACK):
-        timeline = np.concatenate([memory[layer], hidden])
-        memory[layer] = timeline[-back:].copy()
+    for back in ROWS_BACK:
         total = hidden @ (weights[f"own_{back}"] + np.eye(WIDTH, dtype=np.float32))
-        total += timeline[: len(hidden)] @ weights[f"past_{back}"]
-        total += related(grid, hidden) @ weights[f"related_{back}"]
+        total += past.timeline(f"past_{back}", hidden, back)[:-back] @ weights[f"past_{back}"]
+        total += related(grid, hidden) @ regrouped(weights[f"related_{back}"], KINDS)
         total += (mean @ hidden) @ weights[f"overall_{back}"] + weights[f"bias_{back}"]
         layers.append(hidden := _rectified(total))
     still = np.concatenate([mean @ hidden, context], axis=-1) @ weights["still"] + weights["still_bias"]

@@ -11,12 +11,13 @@ from respgraph.engine.buffers import Steps
 from respgraph.engine.streams import NO_PEAK, OK, Array
 from respgraph.nodes.learned.breathing import quality as rules
 from respgraph.nodes.learned.breathing.model import load_model
-from respgraph.nodes.learned.breathing.pauses import LATEST_S, Pause, PauseTracker, where_known
+from respgraph.nodes.learned.breathing.past import Past
+from respgraph.nodes.learned.breathing.pauses import LATEST_S, Pause, PauseTracker
 from respgraph.nodes.learned.breathing.reading import SLOTS
 from respgraph.nodes.learned.breathing.rhythm import sensor_lost
-from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM
+from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, WINDOW
 from respgraph.nodes.learned.breathing.traces import RATE_HZ, STEP_S, TraceWindows
-from respgraph.nodes.learned.breathing.tracker import LENGTH, PaceTracker, Tracked
+from respgraph.nodes.learned.breathing.tracker import PaceTracker, Tracked
 
 PAUSE, TOO_FAST = "pause", "too fast"
 _BREATHED_S = 45.0
@@ -58,11 +59,11 @@ class PaceNetwork(Node, type="pace_network"):
         self._is_current = self._model.version > 1
         if not self._is_current:
             log.info("%s is a model of release 0.1.0: it reads one ECG lead and finds no pauses.", self.model)
-        self._windows, self._steps = TraceWindows(traces, LENGTH, self._is_current), Steps(STEP_S)
+        self._windows, self._steps = TraceWindows(traces, WINDOW, self._is_current), Steps(STEP_S)
         self._tracker, self._pauses = PaceTracker(self._model, self._windows.leads), PauseTracker()
         self._behind_s = (self._windows.behind + 1) / RATE_HZ
         self._hertz = np.append(0, self._model.grid.bpm / 60)
-        self._giving, self._breathed_s = False, -np.inf
+        self._past, self._giving, self._blind, self._breathed_s = Past(), False, False, -np.inf
         none = np.empty(0)
         self._no_rows = Rows(none, none, none.astype(str), np.empty((0, SLOTS, len(self._hertz))), none)
 
@@ -90,35 +91,37 @@ class PaceNetwork(Node, type="pace_network"):
 
     def _rows(self, times: Array, tracked: Tracked, ended: list[Pause]) -> Rows:
         """Decide on some rows, and add to `ended` the pauses that end in them."""
-        reading, ready = tracked.reading, tracked.status == OK
-        judged = rules.judge(self._model.weights, reading.rate, reading.evidence, tracked.clues, tracked.flow)
+        judged, ready = rules.judge(self._model, tracked, self._past), tracked.status == OK
         quality = np.where(
             ready & np.isfinite(judged.rate), rules.quality_of(self._model.weights, judged), -1
         )
-        sure = (quality >= max(rules.START_QUALITY, self.min_quality)) & rules.is_rhythm(judged)
+        sure = (quality >= max(rules.START_QUALITY, self.min_quality)) & rules.is_rhythm(judged, self._past)
         # What one sensor showed must not keep a rate alive on the other's noise.
-        lost = (quality < self.min_quality) | (judged.rhythm < rules.STOP_ODDS) | sensor_lost(tracked.clues)
-        appears, stays = judged.verdicts.far_off < rules.far_off_limits(tracked.clues)
+        silent = sensor_lost(tracked.clues)
+        lost = (quality < self.min_quality) | (judged.rhythm < rules.STOP_ODDS) | silent
+        appears, stays = judged.far_off < rules.far_off_limits(tracked.clues)
         given = rules.latch(sure & appears, lost | ~stays, self._giving)
         self._giving = bool(given[-1])
         status = np.where(ready & ~given, NO_PEAK, tracked.status)
 
-        faster = tracked.pace[:, -6:, 1 + self._model.grid.in_band :].sum(axis=-1).mean(axis=-1) > 0.5
-        faster |= rules.is_mirrored(tracked.clues) & self._is_current
+        faster = judged.pace[:, -6:, 1 + self._model.grid.in_band :].sum(axis=-1).mean(axis=-1) > 0.5
+        faster |= rules.is_mirrored(tracked.clues) & given & self._is_current
         status = np.where(
             ready & (faster | (judged.rate > FASTEST_BPM)) & (given | (judged.rhythm > 0)), TOO_FAST, status
         )
         apnea_s = np.zeros(len(times))
         if tracked.flow:
-            clear = ready & (judged.rhythm > rules.START_ODDS)
+            clear = ready & (judged.rhythm > rules.CLEAR_ODDS)
             breathed_s = np.maximum.accumulate(np.where(clear, times, self._breathed_s))
             self._breathed_s = float(breathed_s[-1])
-            odds = where_known(judged.verdicts.pause, tracked.flow)
-            apnea_s, over = self._pauses(times - self._behind_s, odds, times - breathed_s < _BREATHED_S)
+            # The stillness of the sensors that are left is no pause until they have shown breathing too.
+            blind = rules.latch(silent, given, self._blind)
+            self._blind, breathed = bool(blind[-1]), (times - breathed_s < _BREATHED_S) & ~blind
+            apnea_s, over = self._pauses(times - self._behind_s, judged.pause, breathed)
             ended += over
             status = np.where(apnea_s > 0, PAUSE, status)
         ok = status == OK
-        pace = np.where(ok[:, None, None], tracked.pace, np.float64(np.nan))
+        pace = np.where(ok[:, None, None], judged.pace, np.float64(np.nan))
         return Rows(
             np.where(ok, judged.rate, np.nan), np.where(ok, quality, 0), status, pace, apnea_s.round(6)
         )

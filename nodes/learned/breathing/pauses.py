@@ -6,28 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph.engine.streams import Array, runs
-from respgraph.nodes.learned.breathing.flow import PIECE_FEATURES, SECONDS, Flow
+from respgraph.nodes.learned.breathing.flow_network import SECONDS
 from respgraph.nodes.learned.breathing.spectra import Floats
 
 SHORTEST_S = 10.0
 _SEEN_S = 9
 """The ends of a pause are known to about a second, so one that looks this long counts as SHORTEST_S."""
-_SURE_ODDS, _LASTING_ODDS = 3.8, -1.5
+_SURE_ODDS, _LASTING_ODDS = 2.3, -1.5
 """A pause begins on strong evidence in its clearest seconds, and weak evidence keeps it whole."""
 _SETTLED_S, LATEST_S = 3, 15
 """A pause is over once breathing has been seen for the first, and is no news after the second."""
-_KNOWN = PIECE_FEATURES.index("known")
 
 
 class Pause(NamedTuple):
     start: float
     end: float
-
-
-def where_known(odds: Floats, flow: Flow) -> Floats:
-    """The odds of a pause in each second, ruled out where the traces with the breathing are missing."""
-    known = flow.pieces[..., _KNOWN].repeat(SECONDS // flow.pieces.shape[1], axis=1)
-    return np.where(known > 0.3, odds, np.float32(-9))
 
 
 class PauseTracker:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.feature_names import CLUES, MEASURED, SPANS
 from respgraph.nodes.learned.breathing.network import Weights
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.reading import SLOTS
 from respgraph.nodes.learned.breathing.running_average import RunningAverage
 from respgraph.nodes.learned.breathing.spectra import Floats, PaceGrid
@@ -37,8 +38,7 @@ class Clues:
     def __init__(self, grid: PaceGrid) -> None:
         self._slow = np.clip((11 - grid.bpm) / 4, 0, 1)  # where drift and the rhythm of blood pressure lie
         self._before = np.zeros((len(MEASURED), SLOTS - 1, grid.count), np.float32)
-        self._places = np.full(SPANS[-1], np.nan)
-        self._lasting = RunningAverage(_LASTING_ROWS, from_zero=True)
+        self._past, self._lasting = Past(), RunningAverage(_LASTING_ROWS, from_zero=True)
 
     def __call__(
         self, by_pace: Floats, by_row: Floats, pace: Floats, seen: NDArray[np.bool_], ready: NDArray[np.bool_]
@@ -66,18 +66,18 @@ class Clues:
         weights = (known / np.maximum(known.sum(axis=1, keepdims=True), 1)).astype(np.float32)
         summary = np.column_stack([(weights[:, None] @ by_slot)[:, 0], known.mean(axis=1, dtype=np.float32)])
         newest, lasting = (along[:, -1] + along[:, -2]) / 2, self._lasting(summary * ready[:, None])
-        place = np.where(seen[:, -1], (best * weights).sum(axis=1), np.nan)
+        place = (best * weights).sum(axis=1)
         return np.column_stack(
-            [by_row, summary, lasting, newest, seen.mean(axis=1), *self._persistence(place)]
+            [by_row, summary, lasting, newest, seen.mean(axis=1), *self._persistence(place, seen[:, -1])]
         ).astype(np.float32)
 
-    def _persistence(self, place: Array) -> list[Array]:
+    def _persistence(self, place: Array, seen: NDArray[np.bool_]) -> list[Array]:
         """For each span: how much of it had this place among the paces, and how much of it is known."""
-        timeline = np.append(self._places, place)
-        self._places = timeline[-SPANS[-1] :].copy()
-        earlier = timeline[np.arange(len(place))[:, None] + SPANS[-1] - np.arange(SPANS[-1])]
-        near = np.nan_to_num(np.exp(-0.5 * ((earlier - place[:, None]) / 1.5) ** 2))
-        known = np.isfinite(earlier)
+        earlier, known = (
+            self._past.windows(name, values, SPANS[-1])[:, ::-1]
+            for name, values in (("place", place), ("seen", seen))
+        )
+        near = np.exp(-0.5 * ((earlier - place[:, None]) / 1.5) ** 2) * (known & seen[:, None])
         return [part[:, a:b].mean(axis=1) for a, b in pairwise(SPANS) for part in (2 * near, known)]
 
 

@@ -49,15 +49,13 @@ class PaceGrid:
 
     @cached_property
     def related(self) -> Floats:
-        """[pace and kind, pace]: reads the value at each pace's two neighbours, its double and its half."""
+        """[pace, kind and pace]: reads the value at each pace's two neighbours, its double and its half."""
         index = np.arange(self.count)
         places = [index + 1, index - 1]
         places += [
             np.interp((k * self.bpm) ** 0.5, self.bpm**0.5, index, left=-9, right=-9) for k in (2, 0.5)
         ]
-        return np.asarray(
-            np.maximum(0, 1 - np.abs(np.column_stack(places).reshape(-1, 1) - index)), np.float32
-        )
+        return np.asarray(np.maximum(0, 1 - np.abs(np.concatenate(places) - index[:, None])), np.float32)
 
 
 def _wavelets(paces: Array, multiple: int) -> Floats:
@@ -75,6 +73,9 @@ def _wavelets(paces: Array, multiple: int) -> Floats:
     kernel *= 2 * (paces / 15) ** 0.35 / np.abs((kernel * wave.conj()).sum(axis=0))
     kernel -= np.cumsum(kernel, axis=0)
     return np.asarray(kernel.astype(np.complex64).view(np.float32))
+
+
+GRID_OF_PACES = PaceGrid(36, 120)
 
 
 def by_lead(traces: NDArray[Number]) -> NDArray[Number]:

@@ -10,11 +10,14 @@ from respgraph.app.training.breathing_model.cases import Case, traces_of
 from respgraph.app.training.breathing_model.data import assign_folds, marked_records, read_recording
 from respgraph.app.training.breathing_model.fit_pace import example_of
 from respgraph.app.training.breathing_model.labels import paused_seconds, samples_of, slot_paces
+from respgraph.app.training.breathing_model.lessons import lesson_of
 from respgraph.app.training.breathing_model.optimiser import random_weights
 from respgraph.app.training.breathing_model.pace_slopes import loss_and_slopes
 from respgraph.app.training.breathing_model.real_beats import cut_into_beats, shuffled
+from respgraph.app.training.breathing_model.variations import altered
 from respgraph.nodes.learned.breathing.model import load_model, read_model
 from respgraph.nodes.learned.breathing.network import PACE_SHAPES
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.quality import judge
 from respgraph.nodes.learned.breathing.traces import AMPLITUDE
 from respgraph.nodes.learned.breathing.tracker import PaceTracker
@@ -67,9 +70,10 @@ def test_bidmc_is_taken_as_it_is_published(data, tmp_path):
 
 def test_training_sees_the_rows_that_a_run_gives(person, rows):
     model, case = load_model(), Case(traces_of(person(leads=3)), np.empty(0))
-    _, _, reading, clues, flow = PaceTracker(model, 3)(samples_of(case))
-    rate = judge(model.weights, reading.rate, reading.evidence, clues, flow).rate
+    rate = judge(model, PaceTracker(model, 3)(samples_of(case)), Past()).rate
     np.testing.assert_allclose(rate[6:], rows(leads=3).rate[6:], atol=1e-3)
+    stored = judge(model, lesson_of(model.weights, case).tracked(), Past()).rate  # in half precision
+    np.testing.assert_allclose(stored[6 : len(rate)], rate[6:], atol=0.02)
 
 
 def test_the_slopes_are_those_of_the_loss(person):
@@ -96,6 +100,16 @@ def test_shuffling_keeps_the_size_of_the_breathing_and_loses_its_rhythm(person):
     assert one_breath_on[0] > 0.8 and abs(one_breath_on[1]) < 0.2
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_breaths_of_an_altered_recording_stay_on_the_tops_of_its_trace(seed):
+    breaths = np.cumsum(np.random.default_rng(0).uniform(3, 7, 90))
+    whole = np.full((2000, 15), np.nan)
+    whole[:, -3:] = np.cos(2 * np.pi * np.interp(np.arange(2000) / 5, breaths, np.arange(90)))[:, None]
+    case = altered(np.random.default_rng(seed), whole, breaths[breaths < 399], 1)
+    tops = np.interp(case.breaths, np.arange(1500) / 5, case.traces[:, -1], np.nan, np.nan)
+    assert np.isfinite(tops).sum() > 20 and np.nanmin(tops) > 0.8
+
+
 def test_labels_are_the_pace_in_each_slot_and_zero_in_an_apnea():
     breaths = np.concatenate([np.arange(-8, 21, 4), np.arange(47, 70, 2)])
     case = Case(np.zeros((300, 15)), breaths, np.array([[20.0, 45]]))
@@ -103,4 +117,4 @@ def test_labels_are_the_pace_in_each_slot_and_zero_in_an_apnea():
         slot_paces(case)[-1, [0, 1, 2, 3, 4, 5, 7, 8]], [15, 0, 0, 0, 0, 0, 30, 30], atol=0.1
     )
     assert np.isnan(slot_paces(case)[0, :-1]).all()
-    assert paused_seconds(case)[-1].tolist() == [0] * 12 + [1] * 25 + [0] * 11
+    assert paused_seconds(case)[-1].tolist() == [0] * 9 + [1] * 25 + [0] * 11

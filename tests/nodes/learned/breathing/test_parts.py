@@ -12,6 +12,7 @@ from respgraph.nodes.edr.beat_series import bridge
 from respgraph.nodes.learned.breathing.beat_shape import AFTER_S, BEFORE_S, MEASURES, measure_beats
 from respgraph.nodes.learned.breathing.model import MODEL_PATH, load_model, read_model
 from respgraph.nodes.learned.breathing.odd_beats import COMPARED, without_odd_beats
+from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.quality import latch
 from respgraph.nodes.learned.breathing.reading import read_rate
 from respgraph.nodes.learned.breathing.running_average import RunningAverage
@@ -85,8 +86,9 @@ def test_downsample_keeps_breathing_in_time_and_folds_no_footfall_into_it(rate):
 def test_the_rate_is_the_mean_pace_from_the_first_breathing_to_the_last(slots, expected):
     grid = load_model().grid
     pace = np.exp(-30 * (np.append(0, grid.roots) - np.sqrt(slots)[:, None]) ** 2) + 1e-12
-    reading = read_rate((pace / pace.sum(axis=1, keepdims=True))[None], np.ones((1, 9), bool), grid)
-    np.testing.assert_allclose(reading.rate, [expected], atol=0.4)
+    pace /= pace.sum(axis=1, keepdims=True)
+    reading = read_rate(pace[None], np.ones((1, 9), bool), grid, np.ones((1, 9)))
+    np.testing.assert_allclose(np.where(reading.enough, reading.rate, np.nan), [expected], atol=0.4)
 
 
 @pytest.mark.parametrize(("from_zero", "expected"), [(False, [8, 6, 4.5]), (True, [2, 1.5, 1.125])])
@@ -94,6 +96,13 @@ def test_a_running_average_fades_alike_in_any_chunks(from_zero, expected):
     values = np.array([[8], [0], [0]], np.float32)
     whole, by_row = RunningAverage(4, from_zero)(values), RunningAverage(4, from_zero)
     assert whole[:, 0].tolist() == expected == [by_row(row[None])[0, 0] for row in values]
+
+
+def test_the_past_gives_the_same_windows_in_any_chunks():
+    values, past = np.arange(1, 6), Past()
+    pieces = [past.windows("it", piece, 3) for piece in np.split(values, [1, 2])]
+    assert np.vstack(pieces).tolist() == Past().windows("it", values, 3).tolist()
+    assert np.vstack(pieces)[[0, 4]].tolist() == [[0, 0, 1], [3, 4, 5]]
 
 
 def test_the_latch_holds_between_its_thresholds():
