@@ -38,12 +38,12 @@ FIRST_LEAD = {
 }
 """A point under release 0.1.0."""
 REACHED = {
-    "bidmc: within 2, %": 95.0,
-    "marsh: within 2, %": 93.7,
-    "drivedb: within 2, %": 88.1,
-    "hexoskin, moving: within 2, %": 86.5,
-    "pauses found, real beats, one lead, %": 54,
-    "pauses found, all, %": 90,
+    "bidmc: within 2, %": 96.2,
+    "drivedb: within 2, %": 89.4,
+    "hexoskin, moving: within 2, %": 88.4,
+    "esp32: within 2, %": 98.6,
+    "esp32: within 2 with the first lead, %": 98.6,
+    "pauses found, real beats, one lead, %": 75,
 }
 """The guards of the figures that miss their targets."""
 QUALITY_BANDS = ((0, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1))

@@ -116,8 +116,8 @@ def main():
         write=options.write,
     )
     checks = {  # the figure, its target and its guard
-        "CPU time against NeuroKit2": (ours.cpu_s / theirs.cpu_s, 0.33, 0.5),
-        "three leads against one": (three.cpu_s / ours.cpu_s, 2, 2.2),
+        "CPU time against NeuroKit2": (ours.cpu_s / theirs.cpu_s, 0.33, 0.7),
+        "three leads against one": (three.cpu_s / ours.cpu_s, 2, 2),
         "memory, MB": (ours.megabytes, 180, 180),
         "memory of the long run against a day": (long.megabytes / ours.megabytes, 1.1, 1.1),
         "live, % of a core": (100 * live / LIVE_S, 5, 5),

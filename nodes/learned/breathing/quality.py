@@ -18,11 +18,11 @@ from respgraph.nodes.learned.breathing.traces import RATE_HZ
 from respgraph.nodes.learned.breathing.tracker import Tracked
 
 START_QUALITY, CLEAR_ODDS, STOP_ODDS = 0.4, 2.3, -3.0
-_AT_ONCE_ODDS, _TWICE_ODDS, _STEADY_ODDS = 5.0, 3.5, 1.0
+_AT_ONCE_ODDS, _TWICE_ODDS, _STEADY_ODDS = 5.0, 3.5, 0.7
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _SURELY_NEAR_ODDS = -4.2
 """Odds of being far off so low that they make up for a weak rhythm."""
-_STEADY_ROWS, _STEADY_SHARE, _STEADY_FROM_BPM = 8, 0.06, 9
+_STEADY_ROWS, _STEADY_SHARE, _STEADY_FROM_BPM = 8, 0.06, 11
 """The rhythms of chance soon wander, unless they are so slow that these rows hold only a few cycles."""
 _RHYTHM_ODDS, _HIGHEST_QUALITY = (STOP_ODDS, 3.0, 6.0), (0.2, 0.8, 1.0)
 """Nearly all the rhythms that chance makes are weak, so a weak one is not shown with confidence."""
@@ -101,10 +101,10 @@ def is_rhythm(judged: Judged, past: Past) -> NDArray[np.bool_]:
     """Whether there is enough evidence for a rate to appear. The weaker it is, the longer it must last."""
     rate, rhythm = judged.rate, judged.rhythm
     steady = np.ptp(past.windows("rate", rate, _STEADY_ROWS), axis=1) < _STEADY_SHARE * rate
+    needed = np.where(steady & (rate > _STEADY_FROM_BPM), _STEADY_ODDS, _TWICE_ODDS)
     return np.asarray(
         (rhythm > _AT_ONCE_ODDS)
-        | (past.windows("rhythm", rhythm, 2).min(axis=1) > _TWICE_ODDS)
-        | ((rhythm > _STEADY_ODDS) & steady & (rate > _STEADY_FROM_BPM))
+        | (past.windows("rhythm", rhythm, 2).min(axis=1) > needed)
         | ((rhythm > -1) & (judged.far_off < _SURELY_NEAR_ODDS))
     )
 
