@@ -39,7 +39,7 @@ FIRST_LEAD = {
 """A point under release 0.1.0."""
 REACHED = {
     "bidmc: within 2, %": 96.2,
-    "drivedb: within 2, %": 89.4,
+    "drivedb: within 2, %": 89.6,
     "hexoskin, moving: within 2, %": 88.4,
     "esp32: within 2, %": 98.6,
     "esp32: within 2 with the first lead, %": 98.6,

@@ -131,7 +131,7 @@ def main():
         "from 24 records of the MIT-BIH Arrhythmia Database, on which the breathing model was not fitted. "
         "Shuffled beats keep the shapes and intervals that breathing gave them and lose only their order. "
         "The last line shows the price of refusing them: these people do breathe, though they have no "
-        "reference.",
+        "reference, and some of those rates are the rhythm of the tape.",
         table([*header, "rows with quality 0.8 or more, %", "cases with a pause, %"], rows),
         write=options.write,
     )

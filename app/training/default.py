@@ -63,7 +63,7 @@ def command(
     ] = None,
     force: options.Force = False,
 ) -> None:
-    """Rebuild the default graph's breathing model (about 40 minutes on one core, and 6 GB).
+    """Rebuild the default graph's breathing model (about an hour on one core, and 8 GB).
 
     Example: respgraph train default --data recordings --out mine.json --left-out folds
     """

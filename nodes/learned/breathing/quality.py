@@ -18,7 +18,7 @@ from respgraph.nodes.learned.breathing.traces import RATE_HZ
 from respgraph.nodes.learned.breathing.tracker import Tracked
 
 START_QUALITY, CLEAR_ODDS, STOP_ODDS = 0.4, 2.3, -3.0
-_AT_ONCE_ODDS, _TWICE_ODDS, _STEADY_ODDS = 5.0, 3.5, 0.7
+_AT_ONCE_ODDS, _TWICE_ODDS, _STEADY_ODDS = 5.0, 3.3, 0.7
 """A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance."""
 _SURELY_NEAR_ODDS = -4.2
 """Odds of being far off so low that they make up for a weak rhythm."""

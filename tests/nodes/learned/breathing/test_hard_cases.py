@@ -28,7 +28,7 @@ def test_bursts_of_electrode_motion_do_not_set_the_rate(person, every_s, long_s)
     bursts = np.sin(np.pi * np.minimum(TIMES % every_s / long_s, 1)) ** 2
     counts = np.clip(330 + 230 * (ecg + 0.5 * bursts * swings), 0, 675).round()
     rates = respgraph.run("default", ecg=Signal.of(counts, 250))["rates"]
-    assert not (np.abs(rates.rate - 16) > 2).any() and "pause" not in rates.status
+    assert not (np.abs(rates.rate - 16) > 2).any() and not {"pause", "too fast"} & set(rates.status)
 
 
 def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):

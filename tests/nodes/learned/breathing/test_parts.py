@@ -13,7 +13,7 @@ from respgraph.nodes.learned.breathing.beat_shape import AFTER_S, BEFORE_S, MEAS
 from respgraph.nodes.learned.breathing.model import MODEL_PATH, load_model, read_model
 from respgraph.nodes.learned.breathing.odd_beats import COMPARED, without_odd_beats
 from respgraph.nodes.learned.breathing.past import Past
-from respgraph.nodes.learned.breathing.quality import latch
+from respgraph.nodes.learned.breathing.quality import Judged, is_rhythm, latch
 from respgraph.nodes.learned.breathing.reading import read_rate
 from respgraph.nodes.learned.breathing.running_average import RunningAverage
 from respgraph.nodes.learned.breathing.traces import INTERVAL
@@ -134,3 +134,13 @@ def test_a_newer_or_damaged_model_is_refused(tmp_path, damage, message):
     (path := tmp_path / "model.json").write_text(json.dumps(damage(json.loads(MODEL_PATH.read_text()))))
     with pytest.raises(UserError, match=message):
         read_model(path)
+
+
+@pytest.mark.parametrize(
+    ("odds", "bpm", "first_row"),
+    [(6, [18], 0), (4, [18, 14], 1), (2, [18], 7), (2, [18, 14], None), (2, [8], None), (0, [18], None)],
+)
+def test_the_weaker_a_rhythm_the_longer_it_must_last(odds, bpm, first_row):
+    rows = np.zeros(20)
+    judged = Judged(np.resize(np.array(bpm, float), 20), None, rows + odds, rows - 2, None, None)
+    assert next(iter(np.flatnonzero(is_rhythm(judged, Past()))), None) == first_row

@@ -48,6 +48,7 @@ def test_a_pause_that_the_input_ends_in_is_reported(person):
         {"breath_bpm": [[0, 24], [70, 5]]},
         {"lead_off": [[60, 90]], "accel_fs": 0},
         {"lead_off": [[60, 90]], "tilt_deg": 0},
+        {"lead_off": [[50, 120]], "tilt_deg": 0},
         {"walking": [[60, 90]], "leads": 0},
         {"posture": [[0, "supine"], [70, "left"]], "leads": 0},
     ],

@@ -13,10 +13,10 @@ from respgraph.app.evaluation.scores import estimates_at
 @pytest.mark.parametrize(
     ("name", "pattern", "within_2", "mae"),
     [
-        ("bidmc", "*", 95, 0.5),
-        ("marsh", "*", 94, 0.6),
-        ("icu2015", "*", 86, 0.8),
-        ("drivedb", "*", 88, 0.9),
+        ("bidmc", "*", 96, 0.5),
+        ("marsh", "*", 96, 0.6),
+        ("icu2015", "*", 90, 0.8),
+        ("drivedb", "*", 89, 0.9),
         ("esp32", "*", 97, 0.5),
         ("hexoskin", "moving*", 87, 1),
         ("hexoskin", "still*", 95, 0.5),
