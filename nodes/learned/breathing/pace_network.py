@@ -21,6 +21,7 @@ from respgraph.nodes.learned.breathing.tracker import PaceTracker, Tracked
 
 PAUSE, TOO_FAST = "pause", "too fast"
 _BREATHED_S = 45.0
+_FAST_ROWS = 4  # the signs of breathing too fast flicker, and its mirror image would show between them
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))
 log = logging.getLogger("respgraph")
 
@@ -105,10 +106,11 @@ class PaceNetwork(Node, type="pace_network"):
         status = np.where(ready & ~given, NO_PEAK, tracked.status)
 
         faster = judged.pace[:, -6:, 1 + self._model.grid.in_band :].sum(axis=-1).mean(axis=-1) > 0.5
-        faster |= rules.is_mirrored(tracked.clues) & given & self._is_current
-        status = np.where(
-            ready & (faster | (judged.rate > FASTEST_BPM)) & (given | (judged.rhythm > 0)), TOO_FAST, status
-        )
+        faster = ready & (faster | (judged.rate > FASTEST_BPM)) & (given | (judged.rhythm > 0))
+        if self._is_current:
+            mirrored = ready & rules.is_mirrored(tracked.clues) & (given | (judged.rhythm > rules.CLEAR_ODDS))
+            faster |= given & self._past.windows("faster", faster | mirrored, _FAST_ROWS).any(axis=1)
+        status = np.where(faster, TOO_FAST, status)
         apnea_s = np.zeros(len(times))
         if tracked.flow:
             clear = ready & (judged.rhythm > rules.CLEAR_ODDS)

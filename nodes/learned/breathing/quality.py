@@ -38,7 +38,7 @@ _MIRROR = [
         "seen in two minutes",
     )
 ]
-_LEAST_COUNT = 0.1
+_LEAST_COUNT = 0.1  # of a slot without data, in the mean pace
 _MOVEMENT_CAUTION = 2.7
 """High quality needs more evidence in movement, since only one moving person has a good reference."""
 _RESTLESS, _WALKING = -0.1, 0.45
@@ -65,11 +65,8 @@ class Judged(NamedTuple):
 def judge(model: Model, tracked: Tracked, past: Past) -> Judged:
     """Put the rows of the pace network to the rhythm network, and to the flow network if there is one."""
     pace, seen, _, clues, flow = tracked
-    rhythm, stretch, counts = (
-        rhythm_odds(model.weights, clues.astype(np.float64)),
-        None,
-        np.ones(seen.shape, int),
-    )
+    rhythm = rhythm_odds(model.weights, clues.astype(np.float64))
+    stretch, counts = None, np.ones(seen.shape, int)
     right, far_off, pause = (np.full((len(pace), *more), -9, np.float32) for more in ((), (), (SECONDS,)))
     if flow:
         odds, stretch, pause, right, far_off, second = judge_flow(model.weights, flow, clues, pace, past)
@@ -79,10 +76,8 @@ def judge(model: Model, tracked: Tracked, past: Past) -> Judged:
         pause = np.where(known.reshape(pause.shape) > 0.3, pause, np.float32(-9))
         counts = known.mean(axis=-1) ** 2 + _LEAST_COUNT  # a short gap looks like a slow breath
     reading = read_rate(pace, seen, model.grid, stretch, counts=counts)
-    evidence, movement = (
-        evidence_for(reading, pace, seen, model.grid),
-        np.clip(clues[:, _MOTION] + 0.5, 0, 0.6),
-    )
+    evidence = evidence_for(reading, pace, seen, model.grid)
+    movement = np.clip(clues[:, _MOTION] + 0.5, 0, 0.6)
     judgements = np.column_stack([evidence, right, far_off, np.clip(rhythm, -3, 6), movement])
     return Judged(np.where(reading.enough, reading.rate, np.nan), pace, rhythm, far_off, pause, judgements)
 

@@ -48,6 +48,12 @@ def test_breathing_that_outruns_the_heart_is_not_read_as_its_mirror(rows, bpm, h
         assert set(rates.status[11:]) == {"too fast" if bpm > 65 else "ok"}
 
 
+@pytest.mark.parametrize(("bpm", "heart_bpm", "seed"), [(45, 55, 10), (58, 66, 21), (64, 78, 27)])
+def test_the_mirror_does_not_show_between_rows_that_are_too_fast(rows, bpm, heart_bpm, seed):
+    rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, seed=seed, accel_fs=0, duration_s=180.0)
+    assert not (np.abs(rates.rate - bpm) > 2).any()
+
+
 @pytest.mark.parametrize(
     ("pair_s", "coupling", "height"), [(1.5, 0.32, -1.4), (1.8, 0.3, 1.6), (1.3, 0.42, -0.7)]
 )
