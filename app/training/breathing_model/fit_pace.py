@@ -22,7 +22,7 @@ from respgraph.nodes.learned.breathing.traces import HOP, PER_LEAD
 T = TypeVar("T")
 FIRST_STEPS, SECOND_STEPS = 8000, 5000
 _DESIGN = Model({})
-_TWINS, _STRETCHES = 22, 55  # of a record of five minutes; four times the length gives twice as many
+_TWINS, _STRETCHES = 22, 55  # of a record of five minutes
 
 
 class Pool(NamedTuple):
@@ -59,7 +59,7 @@ def variation(rng: Generator, record: Versions, most_leads: int) -> Case:
 
 
 def recorded_pool(rng: Generator, record: Versions, effort: float) -> Pool:
-    effort, versions = effort * (len(record.traces[0]) / 1500) ** 0.5, record.traces
+    effort, versions = effort * record.weight, record.traces
     cases = [*record.revived[::10], *(variation(rng, record, 2) for _ in range(scaled(_STRETCHES, effort)))]
     pool = Pool(list(map(example_of, cases)), [])
     for _ in range(scaled(_TWINS, effort)):

@@ -89,7 +89,7 @@ def lessons_of(rng: Generator, network: Weights, record: Versions, effort: float
     seen = [
         lesson_of(network, Case(own, record.breaths, None), not record.weak, record.times) for own in plain
     ]
-    count = 0 if record.weak else scaled(_ALTERATIONS * (len(whole) / 1500) ** 0.5, effort)
+    count = 0 if record.weak else scaled(_ALTERATIONS * record.weight, effort)
     return Lessons(
         [piece for lesson in seen for piece in _cut_up(lesson)],
         [lesson_of(network, variation(rng, record, leads)) for _ in range(count)],

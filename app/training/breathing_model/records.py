@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from respgraph import Signal
-from respgraph.app.training.breathing_model.bodies import between, make_body, without_breathing
+from respgraph.app.training.breathing_model.bodies import LENGTH_S, between, make_body, without_breathing
 from respgraph.app.training.breathing_model.cases import NO_BREATHS, Case, traces_of
 from respgraph.app.training.breathing_model.crowd import scaled
 from respgraph.app.training.breathing_model.real_beats import (
@@ -20,7 +20,7 @@ from respgraph.app.training.breathing_model.real_beats import (
 from respgraph.app.training.breathing_model.sensors import recorded_noise, through_device
 from respgraph.dsp.filters import moving_mean
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.traces import AMPLITUDE, PER_LEAD
+from respgraph.nodes.learned.breathing.traces import AMPLITUDE, PER_LEAD, RATE_HZ
 
 _SHUFFLES, _STILL_REVIVALS, _REVIVALS = 9, 15, 60  # of each record
 
@@ -50,6 +50,11 @@ class Versions(NamedTuple):
     """Its heartbeats in other orders."""
     revived: list[Case]
     """Its heartbeats with made-up breathing and pauses."""
+
+    @property
+    def weight(self) -> float:
+        """Scales the number of examples made of it: 1 for five minutes, and 2 for four times as long."""
+        return float((len(self.traces[0]) / (LENGTH_S * RATE_HZ)) ** 0.5)
 
 
 def versions_of(

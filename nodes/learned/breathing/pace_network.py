@@ -105,15 +105,15 @@ class PaceNetwork(Node, type="pace_network"):
         self._giving = bool(given[-1])
         status = np.where(ready & ~given, NO_PEAK, tracked.status)
 
+        clear = ready & (judged.rhythm > rules.CLEAR_ODDS)
         faster = judged.pace[:, -6:, 1 + self._model.grid.in_band :].sum(axis=-1).mean(axis=-1) > 0.5
         faster = ready & (faster | (judged.rate > FASTEST_BPM)) & (given | (judged.rhythm > 0))
         if self._is_current:
-            mirrored = ready & rules.is_mirrored(tracked.clues) & (given | (judged.rhythm > rules.CLEAR_ODDS))
+            mirrored = rules.is_mirrored(tracked.clues) & (given | clear)
             faster |= given & self._past.windows("faster", faster | mirrored, _FAST_ROWS).any(axis=1)
         status = np.where(faster, TOO_FAST, status)
         apnea_s = np.zeros(len(times))
         if tracked.flow:
-            clear = ready & (judged.rhythm > rules.CLEAR_ODDS)
             breathed_s = np.maximum.accumulate(np.where(clear, times, self._breathed_s))
             self._breathed_s = float(breathed_s[-1])
             # The stillness of the sensors that are left is no pause until they have shown breathing too.
