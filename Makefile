@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := app graphs nodes rig
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
@@ -13,14 +12,11 @@ test: .venv/dev
 	sh scripts/system-packages.sh
 	$(BIN)/pytest -n 2 tests hil_tests
 
-# The layer and type checks get a copy in the installed shape; on the checkout they would see the library alone.
 lint: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed/respgraph && mkdir -p build/typed
-	cp -Rp respgraph build/typed/ && cp -Rp $(SOURCES) build/typed/respgraph/
-	cd build/typed && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
-	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p respgraph
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/mypy
 
 # A broken link, or a page that the navigation leaves out, fails the build.
 docs: .venv/dev

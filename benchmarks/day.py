@@ -78,7 +78,7 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the figures in docs/results.md")
     options = parser.parse_args()
     # pip compiled NeuroKit2 when it installed it; give an editable respgraph the same start.
-    for package in ("respgraph", "nodes", "app"):
+    for package in ("src", "nodes"):
         compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     source = options.data / "hexoskin" / "moving1.edf"
     with tempfile.TemporaryDirectory() as name:
