@@ -20,9 +20,9 @@ from results import publish, table
 
 import respgraph
 from respgraph.app.evaluation.marks import read_breath_marks
-from respgraph.app.evaluation.records import find_records
 from respgraph.app.evaluation.reference import load_reference, mean_rate
 from respgraph.app.evaluation.scores import estimates_at, match_beats, score_rates
+from respgraph.app.records import find_records
 from respgraph.sim.subject import Subject
 
 SETS = ("bidmc", "marsh", "icu2015", "drivedb", "hexoskin", "esp32", "harlab", "cough")

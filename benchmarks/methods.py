@@ -13,10 +13,10 @@ import results
 
 from respgraph import run
 from respgraph.app.evaluation.marks import read_breath_marks
-from respgraph.app.evaluation.records import Record, find_records
 from respgraph.app.evaluation.reference import Reference, load_reference, mean_rate
 from respgraph.app.evaluation.scores import estimates_at, score_rates
 from respgraph.app.evaluation.waveform import breathing_band, waveform_correlation
+from respgraph.app.records import Record, find_records
 from respgraph.app.training.artifact_model.examples import BLOCK_S, add_noise, read_noise
 from respgraph.app.training.artifacts import split_records
 from respgraph.inputs import read_input

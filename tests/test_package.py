@@ -16,7 +16,9 @@ LINKED = ["nodes", "rig", "graphs"]
 
 def build(kind, folder):
     code = f"from setuptools.build_meta import build_{kind} as build; print(build('dist'))"
-    done = subprocess.run([sys.executable, "-c", code], cwd=folder, check=True, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, check=True, capture_output=True, text=True
+    )
     return folder / "dist" / done.stdout.split()[-1]
 
 

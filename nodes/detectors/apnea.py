@@ -97,7 +97,11 @@ class Apnea(Node, type="apnea"):
         ended.append(self._finder.add(math.inf, math.nan) if joined.final else None)
         pauses = [pause for pause in ended if pause]
         for pause in pauses:
-            log.warning("Breathing paused for %.0f s, from %.0f s.", pause.end - pause.start, pause.start)
+            log.warning(
+                "Breathing paused for %.0f s, from %.0f s.",
+                pause.end - pause.start,
+                self.origin_s + pause.start,
+            )
         due = self._rates.pop_before(joined.now)
         lengths = np.array([self._longest_until(time, forget=True) for time in due.times])
         self._longest_until(joined.now, forget=False)

@@ -54,7 +54,7 @@ def _as_we_write(cell: str) -> bool:
 class TextSink(Node):
     """A sink that writes lines to a file, flushed after every chunk."""
 
-    path: str = param("-", "File to write; - is standard output.", min_length=1)
+    path: str = param("-", "File to write; - is standard output.", path="write", min_length=1)
     force: bool = param(False, "Replace the file even if it is not an earlier output of this kind.")
     example_params = {"path": "table.txt"}
     suffixes: ClassVar[tuple[str, ...]]

@@ -1,7 +1,7 @@
 """The `file` node: a recording in any format that we read."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from respgraph import Chunk, Signal, UserError, param
 from respgraph.io.describe import summary, tally
 from respgraph.io.files.detect import open_recording
 from respgraph.io.files.ticks import ticks_of
-from respgraph.io.tracks import Mark, Recording
+from respgraph.io.tracks import Recording
 from respgraph.nodes.sources.base import SensorSource
 
 log = logging.getLogger("respgraph")
@@ -21,13 +21,8 @@ class FileSource(SensorSource, type="file"):
     Several files are aligned by their clocks. `respgraph info FILE` shows what is understood.
     """
 
-    path: str = param(..., "The file or folder to read.", min_length=1)
-    parts: list[str] = param([], "Further files of the same recording.")
-
-    duration_s: float | None = None
-    """For progress; an estimate where only reading to the end can tell."""
-    marks: Sequence[Mark] = ()
-    """The named moments found so far. Some formats give theirs only as they are read."""
+    path: str = param(..., "The file or folder to read.", path="read", min_length=1)
+    parts: list[str] = param([], "Further files of the same recording.", path="read")
 
     def read(self) -> Iterator[Mapping[str, Chunk]]:
         recording = self.open()

@@ -22,6 +22,7 @@ class LiveSource(SensorSource):
     wait_s: float = param(20.0, "Seconds to wait for the first samples.", gt=0)
     reconnect_s: float | None = param(None, "End the run when the device has been gone this long.", ge=0)
 
+    is_live = True
     advice: ClassVar[Mapping[str, str]] = {}
     """What to tell the user when the link gets into a state."""
 

@@ -8,7 +8,7 @@ from respgraph.io.link.stamped import StampedReceiver
 from respgraph.nodes.sources.live import LiveSource
 
 
-class LslSource(LiveSource, type="lsl_inlet"):
+class LslSource(LiveSource, type="lsl_inlet", prefix="lsl"):
     """A stream of the Lab Streaming Layer, with the channels, units and rate that its description gives.
 
     Time comes from the stream's stamps. Missing samples become a gap, and a stream that ends is awaited.
@@ -19,6 +19,7 @@ class LslSource(LiveSource, type="lsl_inlet"):
         None, "A further stream to read with it, such as that of the accelerometer.", min_length=1
     )
 
+    input_param = "name"
     advice = {
         DISCONNECTED: "the stream is gone. Start its program again; the time until then is a gap.",
         NO_SIGNAL: "the stream has gone quiet.",

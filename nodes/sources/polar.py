@@ -10,7 +10,7 @@ from respgraph.io.tracks import ReadOptions
 from respgraph.nodes.sources.live import LiveSource
 
 
-class PolarSource(LiveSource, type="polar"):
+class PolarSource(LiveSource, type="polar", prefix="polar"):
     """A Polar H10 chest strap over Bluetooth: ECG at 130 Hz and an accelerometer at 50 Hz.
 
     Time comes from the strap's stamps. A lost packet or connection becomes a gap, and it connects again.
@@ -21,6 +21,7 @@ class PolarSource(LiveSource, type="polar"):
     )
     wait_s: float = param(45.0, "Seconds to look for the strap, and to wait for its first samples.", gt=0)
 
+    input_param = "id"
     advice = {
         DISCONNECTED: "the connection is lost. Bring the strap closer; the time until it is back is a gap.",
         NO_SIGNAL: "the strap has gone quiet.",

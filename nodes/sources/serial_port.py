@@ -15,18 +15,23 @@ COMMON_BAUDS = (frames.BAUD, 9600, 57_600, 38_400, 19_200, 230_400)
 _UNREADABLE_PIECES = 4
 
 
-class SerialSource(LiveSource, type="serial"):
+class SerialSource(LiveSource, type="serial", prefix="serial"):
     """A board on a serial port: respgraph's firmware, or any sketch that prints its samples as text.
 
     Whatever the link loses becomes a gap, and a port that goes away is opened again.
     """
 
-    port: str = param(..., "A device such as /dev/ttyACM0 or COM3, or a pyserial URL.", min_length=1)
+    port: str = param(
+        ...,
+        "A device such as /dev/ttyACM0 or COM3, or a pyserial URL. `respgraph ports` lists them.",
+        min_length=1,
+    )
     baud: int | None = param(None, "Baud rate. Without it, the common ones are tried.", ge=50, le=12_000_000)
     check_rate: bool = param(
         True, "Make a gap of samples that arrive over 5 % faster or slower than the board declares."
     )
 
+    input_param = "port"
     advice = {
         LEAD_OFF: "a lead is off. Press the electrodes on; the run starts with the first readings.",
         UNPLUGGED: "it is gone. Plug the board in again; the time until then is a gap.",

@@ -4,7 +4,7 @@ from respgraph.nodes.sources.base import SENSOR_PORTS
 from respgraph.sim.subject import Subject
 
 
-class SimSource(Subject, type="sim"):
+class SimSource(Subject, type="sim", prefix="sim"):
     """A simulated person: ECG, a chest accelerometer, and the true chest movement on `resp`.
 
     Breathing changes the heart rate, the height of the QRS complex, the heart's axis and the baseline, and it

@@ -1,6 +1,6 @@
 """Reading an input and running a graph from Python, on whole arrays or chunk by chunk."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from respgraph.engine.errors import UserError, suggest
 from respgraph.engine.feed import rechunk, tick_time
 from respgraph.engine.graph import PLACEHOLDER, Graph, load_graph
-from respgraph.engine.node import output_ports
 from respgraph.engine.registry import Plugin
 from respgraph.engine.scheduler import Scheduler, Streams
 from respgraph.engine.streams import Gap, Progress, Signal
-from respgraph.inputs import LIVE, kind_of, protect, read_input
+from respgraph.inputs import protect, read_input, source_for
 
 GraphLike = str | Path | Mapping[str, Any]
 Samples = Signal | ArrayLike | tuple[ArrayLike, float]
@@ -27,7 +26,8 @@ MAX_SKEW_S = 600.0
 class Pipeline:
     """A graph that is fed chunk by chunk, as from a device of your own. The arguments are those of `run`.
 
-    Use it in a `with` block, which closes the graph's sinks however the block ends.
+    Use it in a `with` block, which closes the graph's sinks however the block ends. `push` never waits for a
+    network sink, which drops its oldest rows instead. To feed a recording with no loss, give `live=False`.
 
         with respgraph.Pipeline("default") as pipeline:
             new_rows = pipeline.push(ecg=samples, fs=250)["rates"]
@@ -40,10 +40,12 @@ class Pipeline:
         plugins: Iterable[Plugin] = (),
         *,
         taps: Iterable[str] = (),
+        live: bool = True,
     ) -> None:
         self._graph = _load(graph, settings, plugins, taps, source=(PLACEHOLDER, {}))
         self._source = next(spec for spec in self._graph.nodes if spec.type.type_name == PLACEHOLDER)
-        self._scheduler = Scheduler(self._graph)
+        self._scheduler = Scheduler(self._graph, source=self._source.make())
+        self._scheduler.source.is_live = live
         self._last: dict[str, Signal] = {}
         self._closed = False
 
@@ -52,12 +54,12 @@ class Pipeline:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._closed = True
-        self._scheduler.__exit__(kind, error, trace)
+        self._scheduler.close(error)
 
     def push(self, *, fs: float | None = None, **signals: Samples) -> dict[str, Any]:
         """Take the next samples of each signal, and return what is new on each of the graph's outputs."""
         self._require_open()
-        given = _as_signals(signals, fs, output_ports(self._source.type))
+        given = _as_signals(signals, fs, self._source.ports)
         if self._last and _shapes(given) != _shapes(self._last):
             raise UserError(
                 f"Every push needs the signals, rates and channels of the first: {_shapes(self._last)}."
@@ -68,7 +70,7 @@ class Pipeline:
                 f"One signal is over {MAX_SKEW_S:g} s behind another. Push NaN for missing samples."
             )
         self._last = tick
-        named = {f"{self._source.name}.{name}": signal for name, signal in tick.items()}
+        named = {self._source.stream(name): signal for name, signal in tick.items()}
         return _outputs(self._graph, self._scheduler.push(named))
 
     def finish(self) -> dict[str, Any]:
@@ -85,13 +87,18 @@ class Pipeline:
 
 
 def read(
-    *inputs: str | Path, start: float = 0.0, duration: float | None = None, **options: Any
+    *inputs: str | Path,
+    start: float = 0.0,
+    duration: float | None = None,
+    plugins: Sequence[Plugin] = (),
+    **options: Any,
 ) -> dict[str, Signal]:
     """The signals of an input, whole and in memory: `ecg`, `accel` and `resp`, as far as it has them.
 
     It takes what the command line takes as INPUT: a file, a folder, a zip, several files of one recording,
     or `sim`. A live input needs a `duration`. `start` and `duration` are in seconds, and times still count
     from the first sample. `options` are the parameters of the source, such as `fs=250` or `ecg="II"`.
+    `plugins` may add sources with prefixes of their own.
 
         signals = respgraph.read("sim", duration=120)
         found = respgraph.run("default", **signals)
@@ -101,12 +108,12 @@ def read(
         raise UserError('No input was given. Write, for example, respgraph.read("night.edf").')
     if not 0 <= start < np.inf or not (duration is None or 0 < duration < np.inf):
         raise UserError("Give start as 0 seconds or more, and duration as more than 0.")
-    if duration is None and kind_of(names[0]) in LIVE:
+    if duration is None and (source := source_for(names[0], plugins)) and source.is_live:
         raise UserError(f"{names[0]} never ends. Give a duration in seconds.")
     for port in ("ecg", "accel", "resp"):
         if isinstance(channels := options.get(port), int | list | tuple):
             options[port] = ",".join(map(str, np.atleast_1d(channels)))
-    return read_input(names, duration, start, **options)
+    return read_input(names, duration, start, plugins, **options)
 
 
 def run(
@@ -130,8 +137,8 @@ def run(
     """
     if not signals:
         return collect(_load(graph, settings, plugins, taps))
-    with Pipeline(graph, settings, plugins, taps=taps) as pipeline:
-        given = _as_signals(signals, fs, output_ports(pipeline._source.type))
+    with Pipeline(graph, settings, plugins, taps=taps, live=False) as pipeline:
+        given = _as_signals(signals, fs, pipeline._source.ports)
         whole = {name: _placed(signal, None) for name, signal in given.items()}
         end = max(signal.progress.now for signal in whole.values())
         whole = {name: Signal.concat([signal, signal.silence(end)]) for name, signal in whole.items()}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from respgraph import run
-from respgraph.app.evaluation.records import find_records
 from respgraph.app.evaluation.reference import load_beats, load_reference
 from respgraph.app.evaluation.scores import BeatCounts, estimates_at, match_beats, score_rates
+from respgraph.app.records import find_records
 
 
 @pytest.fixture

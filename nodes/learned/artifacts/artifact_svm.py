@@ -66,7 +66,9 @@ class ArtifactSvm(Node, type="artifact_svm"):
     which halves the lag.
     """
 
-    model: str = param("", "A file from `respgraph train artifacts`, in place of the shipped model.")
+    model: str = param(
+        "", "A file from `respgraph train artifacts`, in place of the shipped model.", path="read"
+    )
     min_score: float = param(0.0, "Least score that passes: 0.5 is stricter, and -100 lets everything pass.")
 
     def start(self, ecg: Signal) -> None:

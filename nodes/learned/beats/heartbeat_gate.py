@@ -42,7 +42,7 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
     three or four beats, which the gate needs as evidence.
     """
 
-    model: str = param("", "A file from `respgraph train beats`, in place of the shipped model.")
+    model: str = param("", "A file from `respgraph train beats`, in place of the shipped model.", path="read")
 
     def start(self, ecg: Signal, beats: Events) -> None:
         check_ecg_rate(ecg.rate)

@@ -106,7 +106,7 @@ def find_beats(ecg: ArrayLike, rate: float, model: BeatModel | None = None) -> F
 class Qrs(Node, type="qrs"):
     """Finds R peaks in a raw ECG of any polarity and units, 2 s behind the input. Reads the first channel."""
 
-    model: str = param("", "A file from `respgraph train beats`, in place of the shipped model.")
+    model: str = param("", "A file from `respgraph train beats`, in place of the shipped model.", path="read")
 
     def start(self, ecg: Signal) -> None:
         self._finder = BeatFinder(ecg.rate, load_model(self.model))

@@ -53,7 +53,9 @@ class PaceNetwork(Node, type="pace_network"):
     """
 
     min_quality: float = param(0.18, "Rows of lower quality give no rate.", ge=0, le=1)
-    model: str = param("", "A file from `respgraph train default`, in place of the shipped model.")
+    model: str = param(
+        "", "A file from `respgraph train default`, in place of the shipped model.", path="read"
+    )
 
     def start(self, traces: Signal) -> None:
         self._model = load_model(self.model)
@@ -80,7 +82,11 @@ class PaceNetwork(Node, type="pace_network"):
             rows = Rows(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
         ended += self._pauses.close() if progress.final else []
         for pause in ended:
-            log.warning("Breathing paused for %.0f s, from %.0f s.", pause.end - pause.start, pause.start)
+            log.warning(
+                "Breathing paused for %.0f s, from %.0f s.",
+                pause.end - pause.start,
+                self.origin_s + pause.start,
+            )
         extra = {"apnea_s": rows.apnea_s} if self._is_current else {}
         pauses = np.array([(end, start, end - start) for start, end in ended]).reshape(-1, 3).round(6)
         late = progress.delayed(self._behind_s + LATEST_S + STEP_S)

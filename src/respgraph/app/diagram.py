@@ -6,6 +6,8 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
+import networkx as nx
+
 from respgraph.engine.graph import Graph
 from respgraph.io.output import Kind, head
 
@@ -35,15 +37,10 @@ class Box(NamedTuple):
 
 def links(graph: Graph) -> list[Link]:
     kinds = {stream: kind.__name__ for spec in graph.nodes for stream, kind in spec.streams.items()}
-    wired = [(stream, spec.name) for spec in graph.nodes for port in spec.inputs.values() for stream in port]
     return [
-        Link(
-            stream.rpartition(".")[0],
-            end,
-            "" if stream.endswith(".out") else stream.rpartition(".")[2],
-            kinds[stream],
-        )
-        for stream, end in dict.fromkeys(wired)
+        Link(stream.node, spec.name, "" if stream.port == "out" else stream.port, kinds[stream])
+        for spec in graph.nodes
+        for stream in dict.fromkeys(spec.reads)
     ]
 
 
@@ -52,10 +49,7 @@ def layout(graph: Graph) -> tuple[dict[str, Box], dict[Link, list[tuple[float, f
 
     A link that skips columns gets a slot in each, so that it runs behind no box.
     """
-    column = {spec.name: 0 for spec in graph.nodes}
-    place = {name: index for index, name in enumerate(column)}
-    for link in sorted(links(graph), key=lambda link: place[link.end]):
-        column[link.end] = max(column[link.end], column[link.start] + 1)
+    column = {name: i for i, names in enumerate(nx.topological_generations(graph.links)) for name in names}
     widths = {s.name: CHARACTER_WIDTH * max(len(s.name), len(s.type.type_name)) + 18 for s in graph.nodes}
     parents: dict[str, list[str]] = {spec.name: [] for spec in graph.nodes}
     routes = {}

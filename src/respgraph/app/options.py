@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ import typer
 from respgraph import UserError
 from respgraph.engine.graph import Graph, Text, load_graph
 from respgraph.engine.graph_file import MAX_BYTES, shipped_graphs
-from respgraph.inputs import Input, expand_wildcards, kind_of, parse_input
+from respgraph.inputs import Input, expand_wildcards, parse_input, source_for
 from respgraph.io.output import head
 
 _LEAST_JSON_RECORDING = 4096  # bytes
@@ -100,10 +100,12 @@ def parse_taps(taps: Iterable[str] | None, plotted: bool) -> list[tuple[str, str
     return parsed
 
 
-def graph_and_inputs(words: Sequence[str] | None) -> tuple[str, list[str]]:
+def graph_and_inputs(
+    words: Sequence[str] | None, plugins: Sequence[Path] | None = None
+) -> tuple[str, list[str]]:
     """Tell GRAPH from the INPUTs, either of which may be left out."""
-    words = expand_wildcards(words or ())
-    if words and _is_graph(words[0]):
+    words = expand_wildcards(words or (), plugins or ())
+    if words and not source_for(words[0], plugins or ()) and _is_graph(words[0]):
         return words[0], words[1:]
     if late := [word for word in words[1:] if word in shipped_graphs() and not os.path.exists(word)]:  # noqa: PTH110
         raise UserError(f"the graph comes first. Write: {late[0]} {words[0]}")
@@ -114,8 +116,6 @@ def _is_graph(word: str) -> bool:
     """A word that names no file counts as a mistyped graph, unless it ends like a recording."""
     path = Path(word)
     try:
-        if kind_of(word) != "file":
-            return False
         if path.is_file() and word not in shipped_graphs():
             start = head(path, MAX_BYTES)
             return b'"nodes"' in start or (
@@ -129,7 +129,7 @@ def _is_graph(word: str) -> bool:
 
 
 def graph_for(
-    graph: str,
+    graph: str | Mapping[str, Any],
     input_name: Input | None = None,
     settings: Iterable[str] | None = None,
     plugins: Iterable[Path] | None = None,
@@ -137,7 +137,7 @@ def graph_for(
     **source_options: Any,
 ) -> Graph:
     """Load GRAPH with INPUT as its source. `source_options` are `fs`, `ecg` and `accel`; None is left out."""
-    source = parse_input(input_name, duration, **source_options) if input_name else None
+    source = parse_input(input_name, duration, plugins or (), **source_options) if input_name else None
     if source is None and (given := [name for name, value in source_options.items() if value is not None]):
         raise UserError(f"--{given[0]} describes an INPUT, but none is given. Add one, or use --set.")
     return load_graph(graph, parse_settings(settings), plugins or (), source)

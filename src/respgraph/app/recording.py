@@ -8,12 +8,13 @@ from respgraph import Signal, UserError
 from respgraph.app.runs import Run
 from respgraph.engine.graph import Graph, load_graph
 from respgraph.engine.scheduler import Streams
-from respgraph.inputs import LIVE, ONLY_SOURCE, parse_input, protect
+from respgraph.inputs import ONLY_SOURCE, parse_input, protect
 from respgraph.io.files.edf_export import EdfExport
 from respgraph.io.files.rgr import SUFFIX
 from respgraph.io.output import Kind, replacing
 from respgraph.io.tracks import Mark
 from respgraph.nodes.sinks.recorder import RECORDING, Recorder
+from respgraph.nodes.sources.file import FileSource
 
 log = logging.getLogger("respgraph")
 EDF = Kind("a recording", (".edf",))
@@ -23,33 +24,31 @@ def record(source: Graph, out: Path, duration: float | None = None, force: bool 
     """Write what a graph of just a source gives. Returns False if Ctrl-C cut a file's conversion short."""
     if out.suffix.lower() not in (SUFFIX, ".edf"):
         raise UserError(f"--out {out}: end the name with {SUFFIX}, or with .edf for EDF+.")
-    kind = source.nodes[0].type.type_name
+    run, is_file = Run(source, duration=duration), source.source.type is FileSource
     edf = out if out.suffix.lower() == ".edf" else None
     # EDF+ can be written only at the end, so a live input goes to a recording first.
-    rgr = out.with_suffix(SUFFIX) if kind in LIVE and edf else None if edf else out
+    rgr = out.with_suffix(SUFFIX) if run.source.is_live and edf else None if edf else out
     protect(source, [(rgr, RECORDING), (edf, EDF)], force=force)
-    run = Run(source, duration=duration)
     if rgr:
-        _to_rgr(run, rgr, force, live=kind != "file")
+        _to_rgr(run, rgr, force, live=not is_file)
     if edf:
         if rgr:
-            run, kind = Run(load_graph(ONLY_SOURCE, source=parse_input(rgr))), "file"
+            run, is_file = Run(load_graph(ONLY_SOURCE, source=parse_input(rgr))), True
         _to_edf(run, edf)
-    if run.interrupted and kind == "file":
+    if run.interrupted and is_file:
         log.warning("Interrupted: %s holds only the first %.1f s of the input.", out, run.scheduler.now)
         return False
     return True
 
 
 def _signals(streams: Streams) -> dict[str, Signal]:
-    return {name.removeprefix("in."): chunk for name, chunk in streams.items() if name}
+    return {name.port: chunk for name, chunk in streams.items()}
 
 
 def _marks(run: Run) -> list[Mark]:
     """The input's marks, but for those in a part that was not read."""
-    marks = getattr(run.scheduler.nodes["in"], "marks", ())
-    cut_short = run.interrupted or run.end_s != getattr(run.scheduler.nodes["in"], "duration_s", None)
-    return [mark for mark in marks if not cut_short or mark.time_s <= run.scheduler.now]
+    cut_short = run.interrupted or run.end_s != run.source.duration_s
+    return [Mark(time, name) for time, name in run.source.marks if not cut_short or time <= run.scheduler.now]
 
 
 def _check_not_empty(seconds: float) -> None:
@@ -59,7 +58,7 @@ def _check_not_empty(seconds: float) -> None:
 
 def _to_rgr(run: Run, path: Path, force: bool, live: bool) -> None:
     def add(streams: Streams) -> None:
-        recorder.started = run.scheduler.nodes["in"].recorded_at
+        recorder.started = run.source.recorded_at
         recorder.add(_signals(streams))
 
     with closing(Recorder(path, force, live=live)) as recorder:
@@ -75,7 +74,7 @@ def _to_edf(run: Run, path: Path) -> None:
         run.watch([lambda streams: export.add(_signals(streams))])
         _check_not_empty(export.seconds)
         try:
-            for warning in export.write(file, run.scheduler.nodes["in"].recorded_at, _marks(run)):
+            for warning in export.write(file, run.source.recorded_at, _marks(run)):
                 log.warning("%s: %s", path, warning)
         except KeyboardInterrupt:
             log.warning("Interrupted: %s was not written.", path)

@@ -4,13 +4,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
-from respgraph import Node, UserError
+from respgraph import UserError
 from respgraph.app.console import ProgressLine, stop_on_signal
 from respgraph.engine.graph import Graph
 from respgraph.engine.node import params_model
 from respgraph.engine.scheduler import Scheduler, Streams
+from respgraph.engine.spec import StreamName
 from respgraph.io.output import STANDARD_OUTPUT
 from respgraph.nodes.sinks.tables import ConsoleSink, sink_for
 
@@ -51,24 +53,21 @@ class Run:
         duration: float | None = None,
         chunk: int | None = None,
         profile: bool = False,
+        keep: Iterable[StreamName] = (),
     ) -> None:
-        self.scheduler = Scheduler(graph, profile, start)
+        self.scheduler = Scheduler(graph, profile, start, keep=keep)
+        self.source = self.scheduler.source
         self.interrupted = False
         self._start, self._duration, self._chunk = start, duration, chunk
 
     @property
-    def source(self) -> Node | None:
-        """The node that reads the input, once the run has begun."""
-        return self.scheduler.nodes.get(self.scheduler.graph.nodes[0].name)
-
-    @property
     def end_s(self) -> float | None:
         """Where the run will end by itself. None for a live input, which Ctrl-C is the usual way to end."""
-        return self._start + self._duration if self._duration else getattr(self.source, "duration_s", None)
+        return self._start + self._duration if self._duration else self.source.duration_s
 
     def __iter__(self) -> Iterator[Streams]:
         printing = any(
-            spec.type is ConsoleSink or spec.params.get("path") == STANDARD_OUTPUT
+            spec.type is ConsoleSink or Path(STANDARD_OUTPUT) in spec.paths("write")
             for spec in self.scheduler.graph.nodes
         )
         with (

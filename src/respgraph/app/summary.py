@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from respgraph import NodeError, Rates, Source, UserError
+from respgraph import NodeError, Rates, UserError
 from respgraph.engine.graph import Graph
 from respgraph.engine.scheduler import Scheduler, Streams
 from respgraph.engine.streams import OK, WARMING_UP
@@ -73,7 +73,7 @@ def too_short(seconds: float, needed: float) -> str:
 def warm_up_s(graph: Graph) -> float | None:
     """When the graph first stops warming up, found by running it, without its sinks, on the simulator."""
     nodes = [
-        replace(spec, type=SimSource, params={"duration_s": 600}) if issubclass(spec.type, Source) else spec
+        replace(spec, type=SimSource, params={"duration_s": 600}) if spec.is_source else spec
         for spec in graph.without_sinks().nodes
     ]
     try:

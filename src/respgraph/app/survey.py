@@ -43,7 +43,7 @@ class Survey(NamedTuple):
 
 def survey(params: Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Survey:
     """Read the recording that the `file` node would read with these parameters."""
-    source = FileSource(**load_graph(_HEARTBEATS, settings, source=("file", params)).nodes[0].params)
+    source = FileSource(**load_graph(_HEARTBEATS, settings, source=("file", params)).source.params)
     recording = source.open()
     totals, accel_gaps, ecg = _Totals(), _GapTotals(), recording.tracks.get("ecg")
     with Pipeline(_HEARTBEATS) as pipeline:

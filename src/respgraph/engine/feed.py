@@ -1,14 +1,29 @@
 """Shaping what sources yield: merging several, stopping at a time, and cutting into equal chunks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Any
 
+from respgraph.engine.node import Source
 from respgraph.engine.streams import TOLERANCE_S, Chunk, Signal
 
-Tick = Mapping[str, Chunk]
+Tick = Mapping[Any, Chunk]
+"""A chunk of each stream, by port or by stream name."""
+
+
+def ticks_of(source: Source) -> Generator[Tick, None, None]:
+    """What `read` yields, as a generator that can be closed whatever kind of iterator that is."""
+    yield from source.read()
 
 
 def tick_time(tick: Tick) -> float:
     return min(chunk.progress.now for chunk in tick.values())
+
+
+def split(tick: Tick, time: float) -> tuple[Tick, Tick]:
+    parts = {name: chunk.split(time) for name, chunk in tick.items()}
+    return {name: head for name, (head, _) in parts.items()}, {
+        name: rest for name, (_, rest) in parts.items()
+    }
 
 
 def merge(feeds: Sequence[Iterator[Tick]]) -> Iterator[Tick]:
@@ -57,7 +72,7 @@ def stop_at(feed: Iterator[Tick], end: float) -> Iterator[Tick]:
 
 def rechunk(feed: Iterator[Tick], samples: int) -> Iterator[Tick]:
     """Ticks that hold `samples` samples of the fastest signal, and the same span of the others."""
-    held: dict[str, Chunk] = {}
+    held: Tick = {}
     count = 1
     for tick in feed:
         if not tick:
@@ -68,8 +83,7 @@ def rechunk(feed: Iterator[Tick], samples: int) -> Iterator[Tick]:
         if count * samples / rate > tick_time(held):
             yield {}
         while (now := count * samples / rate) <= tick_time(held):
-            parts = {name: chunk.split(now) for name, chunk in held.items()}
-            yield {name: head for name, (head, _) in parts.items()}
-            held = {name: rest for name, (_, rest) in parts.items()}
+            head, held = split(held, now)
+            yield head
             count += 1
     yield held

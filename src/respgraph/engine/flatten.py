@@ -1,6 +1,5 @@
 """Expanding subgraphs into one flat set of nodes, and giving each its parameters."""
 
-import builtins
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,9 +8,9 @@ from typing import Any
 
 from respgraph.engine.errors import GraphError, UserError, suggest
 from respgraph.engine.graph_file import GraphFile, find_graph, read_graph
-from respgraph.engine.node import Node, Source, output_ports, params_model
+from respgraph.engine.node import Node, params_model
 from respgraph.engine.registry import NodeTypes
-from respgraph.engine.streams import Chunk
+from respgraph.engine.spec import NodeSpec
 
 PLACEHOLDER = "source"  # the node type that stands for whatever input the run is given
 MAX_NODES = 2000
@@ -21,26 +20,6 @@ MAX_FAULTS = 100
 
 class Text(str):
     """A setting typed on a command line: read as JSON, unless the parameter only takes it as text."""
-
-
-@dataclass
-class NodeSpec:
-    """A node of the flat graph. Inside a subgraph its name is `outer/inner`; streams are `name.port`."""
-
-    name: str
-    type: builtins.type[Node]
-    params: dict[str, Any] = field(default_factory=dict)
-    inputs: dict[str, list[str]] = field(default_factory=dict)
-    optional: bool = False
-    file: str = ""
-
-    @property
-    def place(self) -> str:
-        return f"{self.file}: node '{self.name}'" if self.file else f"node '{self.name}'"
-
-    @property
-    def streams(self) -> dict[str, builtins.type[Chunk]]:
-        return {f"{self.name}.{port}": kind for port, kind in output_ports(self.type).items()}
 
 
 @dataclass
@@ -136,11 +115,11 @@ class Flattener:
                 )
             return
         self.check_params(spec, partial=True)
-        spec.type = self.types[type_name]
+        spec.stands_for, spec.type = spec.type, self.types[type_name]
         spec.params = _fitting(spec.params, spec.type) | dict(params)
 
     def sources(self) -> list[NodeSpec]:
-        return [spec for spec in self.specs.values() if issubclass(spec.type, Source)]
+        return [spec for spec in self.specs.values() if spec.is_source]
 
     def apply(self, scope: Scope, key: str, value: Any, place: str) -> None:
         name, _, rest = key.replace("/", ".").partition(".")
@@ -157,7 +136,7 @@ class Flattener:
             if isinstance(value, Text):
                 spec.params[key] = _from_text(spec.type, key, str(value))
         try:
-            spec.type(**spec.params)
+            spec.make()
         except UserError as error:
             for fault in error.args:
                 if not (partial and "is missing" in fault):
@@ -165,7 +144,7 @@ class Flattener:
 
 
 def _can_stand_in(source: NodeSpec, placeholder: NodeSpec) -> bool:
-    return output_ports(source.type).items() >= output_ports(placeholder.type).items()
+    return source.ports.items() >= placeholder.ports.items()
 
 
 def _fitting(params: Mapping[str, Any], node: type[Node]) -> dict[str, Any]:

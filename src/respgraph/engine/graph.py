@@ -1,24 +1,23 @@
 """Loading a graph: from files to a flat, checked list of nodes in running order."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from graphlib import CycleError, TopologicalSorter
-from heapq import heappop, heappush
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
 from respgraph.engine.errors import GraphError, suggest
-from respgraph.engine.flatten import PLACEHOLDER, Flattener, NodeSpec, Scope, Text
+from respgraph.engine.flatten import PLACEHOLDER, Flattener, Scope, Text
 from respgraph.engine.graph_file import find_graph, parse_graph, read_graph
-from respgraph.engine.node import Node, Source, input_ports
+from respgraph.engine.node import Node, input_ports
 from respgraph.engine.registry import Plugin, node_types
+from respgraph.engine.spec import NodeSpec, StreamName
 from respgraph.engine.streams import Rates
 from respgraph.engine.wiring import Wiring
 
 __all__ = ["PLACEHOLDER", "Graph", "NodeSpec", "Text", "load_graph"]
-Links = dict[str, list[str]]
-"""For each node, those that it reads from."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,34 @@ class Graph:
     name: str
     description: str
     nodes: tuple[NodeSpec, ...]
-    outputs: Mapping[str, str]
+    outputs: Mapping[str, StreamName]
     files: tuple[Path, ...] = ()
-    streams: Mapping[str, str] = field(default_factory=dict)
+    streams: Mapping[str, StreamName] = field(default_factory=dict)
     """Every name that a user may give a stream, with the flat "node.port" that it means."""
     taps: tuple[str, ...] = ()
     """The outputs that were added for this run."""
     required: tuple[str, ...] = ()
     """The outputs that were asked for by name. An input that cannot feed them is refused."""
+
+    @property
+    def sources(self) -> list[NodeSpec]:
+        return [spec for spec in self.nodes if spec.is_source]
+
+    @property
+    def source(self) -> NodeSpec:
+        """The node that reads the input; of several, the first."""
+        if not self.sources:
+            raise GraphError(f'{self.name}: it has no source. Add a node {{"type": "source"}}.')
+        return self.nodes[0]
+
+    @property
+    def links(self) -> "nx.DiGraph[str]":
+        """The nodes by name, with an edge to each one that reads them."""
+        return _links(self.nodes)
+
+    def with_source(self, **changes: Any) -> "Graph":
+        """This graph with another `type` or other `params` for its source."""
+        return replace(self, nodes=(replace(self.source, **changes), *self.nodes[1:]))
 
     def with_taps(self, names: Iterable[str]) -> "Graph":
         """This graph with further outputs. Each is an output, NODE or NODE.PORT, also inside subgraphs."""
@@ -44,7 +63,7 @@ class Graph:
             self, outputs={**self.outputs, **taps}, taps=(*self.taps, *taps), required=(*self.required, *taps)
         )
 
-    def _find(self, name: str) -> str:
+    def _find(self, name: str) -> StreamName:
         dotted = name.replace("/", ".")
         if stream := self.streams.get(name) or self.streams.get(dotted):
             return stream
@@ -68,12 +87,14 @@ class Graph:
     def with_outputs(self, *names: str) -> "Graph":
         """This graph without its other outputs, and without the nodes that serve only those."""
         outputs = {name: stream for name, stream in self.outputs.items() if name in (*names, *self.required)}
-        links = _links({spec.name: spec for spec in self.nodes})
-        unwanted = {stream.rpartition(".")[0] for stream in self.outputs.values()}
-        needed = (_unread(links) - unwanted) | {stream.rpartition(".")[0] for stream in outputs.values()}
-        for spec in reversed(self.nodes):
-            needed.update(links[spec.name] if spec.name in needed else ())
-        nodes = tuple(spec for spec in self.nodes if spec.name in needed or issubclass(spec.type, Source))
+        ends = {name for name, readers in self.links.out_degree if not readers}
+        return self.pruned(outputs, ends - {stream.node for stream in self.outputs.values()})
+
+    def pruned(self, outputs: Mapping[str, StreamName], ends: Iterable[str] = ()) -> "Graph":
+        """The sources, and the nodes that it takes to give these outputs and to feed the nodes in `ends`."""
+        links, ends = self.links, {*ends, *(stream.node for stream in outputs.values())}
+        needed = ends.union(*(nx.ancestors(links, name) for name in ends))
+        nodes = tuple(spec for spec in self.nodes if spec.name in needed or spec.is_source)
         return replace(self, nodes=nodes, outputs=outputs)
 
     def without_sinks(self) -> "Graph":
@@ -114,11 +135,11 @@ def load_graph(
     }
     if "rates" in outputs and wiring.kind(outputs["rates"]) is not Rates:
         flat.fault(f"{file.label}: output 'rates'", "must be a stream of Rates: add an estimator.")
-    links = _links(flat.specs)
+    links = _links(flat.specs.values())
     unset = flat.placeholder if flat.placeholder and flat.placeholder.type.type_name == PLACEHOLDER else None
-    if unset and len(flat.sources()) > 1 and unset.name in _unread(links):
+    if unset and len(flat.sources()) > 1 and not links.out_degree(unset.name):
         del flat.specs[unset.name]  # a subgraph's source, all of whose signals are wired from outside
-        del links[unset.name]
+        links.remove_node(unset.name)
     for cycle in _cycles(links):
         flat.fault(file.label, f"cycle: {' -> '.join([*cycle, cycle[0]])}. Remove one of these links.")
     if flat.faults:
@@ -128,44 +149,23 @@ def load_graph(
     return Graph(file.label, file.description, _in_order(flat.specs, links), outputs, paths, streams)
 
 
-def _links(specs: Mapping[str, NodeSpec]) -> Links:
-    return {
-        name: [stream.rpartition(".")[0] for streams in spec.inputs.values() for stream in streams]
-        for name, spec in specs.items()
-    }
+def _links(specs: Collection[NodeSpec]) -> "nx.DiGraph[str]":
+    links: nx.DiGraph[str] = nx.DiGraph()
+    links.add_nodes_from(spec.name for spec in specs)
+    links.add_edges_from((stream.node, spec.name) for spec in specs for stream in spec.reads)
+    return links
 
 
-def _unread(links: Links) -> set[str]:
-    return set(links).difference(*links.values())
+def _cycles(links: "nx.DiGraph[str]") -> list[list[str]]:
+    """One cycle from each strongly connected component; listing them all could take for ever."""
+    return [
+        [edge[0] for edge in nx.find_cycle(links.subgraph(names), min(names))]
+        for names in nx.strongly_connected_components(links)
+        if len(names) > 1 or links.has_edge(min(names), min(names))
+    ]
 
 
-def _cycles(links: Links) -> Iterator[list[str]]:
-    """Cycles that share no node, each from its first name; listing them all could take for ever."""
-    left = dict(links)
-    while True:
-        try:
-            TopologicalSorter(left).prepare()
-        except CycleError as error:
-            cycle = error.args[1][1:]
-            first = cycle.index(min(cycle))
-            yield cycle[first:] + cycle[:first]
-            left |= {name: [] for name in cycle}
-        else:
-            return
-
-
-def _in_order(specs: Mapping[str, NodeSpec], links: Links) -> tuple[NodeSpec, ...]:
+def _in_order(specs: Mapping[str, NodeSpec], links: "nx.DiGraph[str]") -> tuple[NodeSpec, ...]:
     """Sources first and sinks last, and otherwise as they were written, as far as the links allow."""
-    rank = {
-        name: (not issubclass(spec.type, Source), not spec.streams, index, name)
-        for index, (name, spec) in enumerate(specs.items())
-    }
-    sorter, ordered = TopologicalSorter(links), []
-    ready: list[tuple[bool, bool, int, str]] = []
-    sorter.prepare()
-    while sorter.is_active():
-        for name in sorter.get_ready():
-            heappush(ready, rank[name])
-        sorter.done(name := heappop(ready)[-1])
-        ordered.append(specs[name])
-    return tuple(ordered)
+    rank = {name: (not spec.is_source, not spec.streams, i) for i, (name, spec) in enumerate(specs.items())}
+    return tuple(specs[name] for name in nx.lexicographical_topological_sort(links, key=rank.get))

@@ -3,27 +3,37 @@
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, ClassVar, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 from pydantic.fields import FieldInfo
 
 from respgraph.engine.errors import GraphError, UserError, suggest
-from respgraph.engine.streams import Chunk
+from respgraph.engine.streams import Chunk, Mark
 
 T = TypeVar("T")
 _ODD_BYTE = re.compile("[\udc80-\udcff]")
 STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
 
 
-def param(default: Any, doc: str, **limits: Any) -> Any:
-    """Declare a parameter. A default of `...` makes it required; `limits` are pydantic's (`gt`, `le`)."""
-    return Field(default, description=doc, **limits)
+def param(default: Any, doc: str, *, path: Literal["read", "write"] | None = None, **limits: Any) -> Any:
+    """Declare a parameter. A default of `...` makes it required; `limits` are pydantic's (`gt`, `le`).
+
+    With `path` it names a file, or a list of files, that the node reads or writes. No run then writes over
+    what it reads, and a batch is done again when such a file changes.
+    """
+    declared = Field(default, description=doc, **limits)
+    declared.metadata += [PathUse(path)] if path else []
+    return declared
+
+
+class PathUse(str):
+    """Marks a parameter as a path: "read" or "write"."""
 
 
 class Port(NamedTuple):
@@ -48,6 +58,11 @@ class Node:
     """When the input's first sample was taken, if it says. A source sets this, and the others are told."""
     input_length_s: float | None = None
     """How long the input is, if its source knows that beforehand and says so as its `duration_s`."""
+    input_is_live: bool = False
+    """Whether the source `is_live`. Only then may a sink drop what it cannot send in time."""
+    origin_s: float = 0.0
+    """The input's time at this node's time 0, which is later after `--start` or a gap of over an hour.
+    Streams are shifted for you; add it to a time that you put in a message."""
 
     def __init_subclass__(cls, type: str = "") -> None:
         cls.type_name = type
@@ -84,9 +99,28 @@ class Node:
 
 
 class Source(Node):
-    """A node without inputs, which drives the run."""
+    """A node without inputs, which drives the run.
+
+    With `class Belt(Source, type="belt", prefix="belt")` it can be given as the INPUT `belt:...`. What
+    follows the colon goes to the parameter that `input_param` names, or without one is read as NAME=VALUE,...
+    """
 
     outputs: ClassVar[Mapping[str, type[Chunk]]] = {}
+    input_prefix: ClassVar[str] = ""
+    input_param: ClassVar[str] = ""
+
+    is_live: bool = False
+    """Whether a sensor sets the pace, so that the input can neither wait nor be read again."""
+    duration_s: float | None = None
+    """How long the input is, if that is known. It may be an estimate."""
+    marks: Sequence[Mark] = ()
+    """The named moments found so far, each a pair of seconds and a name."""
+
+    def __init_subclass__(cls, type: str = "", prefix: str = "") -> None:
+        if prefix and not re.fullmatch(r"[a-z][a-z0-9_]+", prefix):  # a single letter is a drive on Windows
+            raise UserError(f"{cls.__name__}: the prefix {prefix!r} must be two or more small letters.")
+        super().__init_subclass__(type)
+        cls.input_prefix = prefix
 
     def read(self) -> Iterator[Mapping[str, Chunk]]:
         """Yield a chunk per port until the input ends; release it in a `finally` or `with`.

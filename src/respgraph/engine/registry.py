@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from respgraph.engine.errors import UserError
-from respgraph.engine.node import Node, input_ports, output_ports
+from respgraph.engine.node import Node, Source, input_ports, output_ports
 
 Plugin = str | Path | type[Node]
 NodeTypes = dict[str, type[Node]]
@@ -27,6 +27,12 @@ def node_types(plugins: Iterable[Plugin] = ()) -> NodeTypes:
         for node in [plugin] if isinstance(plugin, type) else _load_file(Path(plugin)):
             _add(types, node)
     return dict(sorted(types.items()))
+
+
+def by_prefix(types: NodeTypes) -> dict[str, type[Source]]:
+    """The sources that can be given as an INPUT such as `serial:COM3`."""
+    sources = (node for node in types.values() if issubclass(node, Source))
+    return {source.input_prefix: source for source in sources if source.input_prefix}
 
 
 @cache
@@ -48,6 +54,11 @@ def _installed() -> NodeTypes:
 def _add(types: NodeTypes, node: type[Node]) -> None:
     if not node.type_name:
         raise UserError(f'{node.__name__} has no type name. Write `class {node.__name__}(Node, type="...")`.')
+    if issubclass(node, Source) and (rival := by_prefix(types).get(node.input_prefix, node)) is not node:
+        raise UserError(
+            f"{node.__name__}: the prefix '{node.input_prefix}' is taken by the node type "
+            f"'{rival.type_name}'. Give it another."
+        )
     if (other := types.setdefault(node.type_name, node)) is not node:
         raise UserError(
             f"{node.__name__}: the node type '{node.type_name}' is taken by "

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from respgraph.engine import plotting
 from respgraph.engine.errors import UserError
 
 Array = NDArray[np.float64]
@@ -24,6 +25,13 @@ class Gap(NamedTuple):
     start: float
     end: float
     reason: str = NO_SIGNAL
+
+
+class Mark(NamedTuple):
+    """A named moment, in seconds from the first sample."""
+
+    time_s: float
+    name: str
 
 
 class Progress(NamedTuple):
@@ -89,9 +97,12 @@ class Chunk:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the stream against time with matplotlib, on `ax` or in a new figure. Returns the axes."""
-        from respgraph.engine.plotting import plot
+        self._draw(axes := plotting.new_axes() if ax is None else ax)
+        plotting.gaps(axes, self.progress.gaps)
+        return axes
 
-        return plot(self, ax)
+    def _draw(self, axes: Any) -> None:
+        pass
 
     def _described(self, *facts: str) -> str:
         gaps = _count(len(self.progress.gaps), "gap") if self.progress.gaps else ""
@@ -185,6 +196,9 @@ class Signal(Chunk):
         span = f"{self.start / self.rate:g} to {self.stop / self.rate:g} s"
         unit = f" in {self.unit}" if self.unit else ""
         return self._described(span, f"{self.rate:g} Hz", _listed("channel", self.channels) + unit)
+
+    def _draw(self, axes: Any) -> None:
+        plotting.signal(axes, self.times, self.data, self.channels, self.unit)
 
     @property
     def stop(self) -> int:
@@ -298,6 +312,9 @@ class Events(_Timed):
     def __repr__(self) -> str:
         return self._described(self._extent("event"), _listed("value", self.names) if self.names else "")
 
+    def _draw(self, axes: Any) -> None:
+        plotting.events(axes, self.times, self.values, self.names, self.unit, self.progress.now)
+
     def shifted(self, seconds: float) -> Self:
         moments = [name in ("start_s", "end_s", "trough_s") for name in self.names]
         return replace(_Timed.shifted(self, seconds), values=self.values + seconds * np.array(moments))
@@ -324,6 +341,9 @@ class Spectra(_Timed):
     def __repr__(self) -> str:
         band = f"{self.frequencies[0]:g} to {self.frequencies[-1]:g} Hz" if len(self.frequencies) else ""
         return self._described(self._extent("row"), band, _listed("channel", self.channels))
+
+    def _draw(self, axes: Any) -> None:
+        plotting.spectra(axes, self.times, self.frequencies, self.power)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         names = [f"{channel}@{hz:g}Hz" for channel in self.channels for hz in self.frequencies]
@@ -371,6 +391,9 @@ class Rates(_Timed):
         given = self.rate[np.isfinite(self.rate)]
         median = f"median {np.median(given):.1f}/min" if len(given) else ""
         return self._described(self._extent("row"), f"{len(given)} with a rate", median)
+
+    def _draw(self, axes: Any) -> None:
+        plotting.rates(axes, self.times, self.rate, self.quality)
 
     def column_names(self) -> list[str]:
         return list(dict.fromkeys([*RATE_COLUMNS, *self.columns()]))

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from respgraph.engine.errors import suggest
-from respgraph.engine.flatten import MAX_NESTING, Flattener, NodeSpec, Scope
-from respgraph.engine.node import Source, input_ports, output_ports
+from respgraph.engine.flatten import MAX_NESTING, Flattener, Scope
+from respgraph.engine.node import input_ports
+from respgraph.engine.spec import NodeSpec, StreamName
 from respgraph.engine.streams import Chunk, Rates
 
 
@@ -41,7 +42,7 @@ class Wiring:
     def bind(self, inner: Scope, given: Any) -> None:
         ports = dict.fromkeys(inner.file.inputs, True)
         if self.placeholder and any(member is self.placeholder for member in inner.members.values()):
-            ports = ports | {port: False for port in output_ports(self.placeholder.type) if port not in ports}
+            ports = ports | {port: False for port in self.placeholder.ports if port not in ports}
         for port, streams in self.by_port(given, ports, inner.place).items():
             if len(streams) > 1:
                 self.fault(inner.place, f"input '{port}' takes one stream, not a list.")
@@ -72,10 +73,10 @@ class Wiring:
                 f"input '{port}' takes {wanted.__name__}, but '{written}' gives {found.__name__}. {hint}",
             )
 
-    def kind(self, stream: str) -> type[Chunk]:
-        return self.specs[stream.rpartition(".")[0]].streams[stream]
+    def kind(self, stream: StreamName) -> type[Chunk]:
+        return self.specs[stream.node].ports[stream.port]
 
-    def resolve(self, scope: Scope, written: str, place: str, hops: int = 0) -> str | None:
+    def resolve(self, scope: Scope, written: str, place: str, hops: int = 0) -> StreamName | None:
         """The flat stream that "node" or "node.port" means within a scope."""
         name, _, port = written.partition(".")
         member = scope.members.get(name)
@@ -88,7 +89,7 @@ class Wiring:
                 place, f"there is no node '{name:.80}'. {suggest(name, [*scope.members, *scope.file.inputs])}"
             )
         elif member:
-            ports = list(self.offers(member) if isinstance(member, Scope) else output_ports(member.type))
+            ports = list(self.offers(member) if isinstance(member, Scope) else member.ports)
             if not port and isinstance(member, Scope) and "rates" in ports:
                 port = "rates"
             port = port or (ports[0] if len(ports) == 1 else "out")
@@ -102,10 +103,10 @@ class Wiring:
             ):
                 return self.bound(outer, port, hops)
             else:
-                return f"{member.name}.{port}"
+                return member.stream(port)
         return None
 
-    def bound(self, scope: Scope, name: str, hops: int) -> str | None:
+    def bound(self, scope: Scope, name: str, hops: int) -> StreamName | None:
         if scope.parent is None:
             self.fault(scope.file.label, f"it needs the input '{name}', so use it as a subgraph of another.")
         elif name in scope.bound:
@@ -121,8 +122,8 @@ class Wiring:
             if isinstance(member, Scope):
                 for port in found.keys() & self.offers(member).keys():
                     found[port].append(f"{name}.{port}")
-            elif member and not issubclass(member.type, Source):
-                ports = output_ports(member.type)
+            elif member and not member.is_source:
+                ports = member.ports
                 found["rates"] += [f"{name}.{port}" for port, kind in ports.items() if kind is Rates]
                 found["beats"] += [name] if name == "beats" and "out" in ports else []
         estimators = {stream.partition(".")[0] for stream in found["rates"]}
@@ -131,22 +132,22 @@ class Wiring:
         found["beats"] = ["beats"] if "beats" in found["beats"] else found["beats"]
         return {name: streams[0] for name, streams in found.items() if len(streams) == 1}
 
-    def names(self, scopes: Sequence[Scope]) -> dict[str, str]:
+    def names(self, scopes: Sequence[Scope]) -> dict[str, StreamName]:
         """Every way to name a stream of a faultless graph. A subgraph's outputs hide its nodes."""
         self.fault = lambda place, message: None  # a name that leads nowhere is just not one
         found = {}
         for scope in reversed(scopes):
             for name, member in scope.members.items():
                 assert member is not None
-                ports = self.offers(member) if isinstance(member, Scope) else output_ports(member.type)
+                ports = self.offers(member) if isinstance(member, Scope) else member.ports
                 for written in (name, *(f"{name}.{port}" for port in ports)):
                     stream = self.resolve(scope, written, "")
-                    if stream and stream.rpartition(".")[0] in self.specs:
+                    if stream and stream.node in self.specs:
                         found[scope.prefix + written] = stream
                         found[scope.prefix.replace("/", ".") + written] = stream
         return found
 
-    def output(self, scope: Scope, name: str, place: str, hops: int = 0) -> str | None:
+    def output(self, scope: Scope, name: str, place: str, hops: int = 0) -> StreamName | None:
         return self.resolve(scope, self.offers(scope)[name], place, hops)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph.engine.errors import UserError
+from respgraph.engine.streams import Mark as Mark
 
 Floats = NDArray[np.float64]
 
@@ -49,13 +50,6 @@ class Block(NamedTuple):
     def is_gap(self) -> bool:
         """Whether `gap_blocks` made it. Such a block takes no memory, so pass it on as it is."""
         return is_silence(self.values)
-
-
-class Mark(NamedTuple):
-    """A named moment, in seconds from the first sample."""
-
-    time_s: float
-    name: str
 
 
 @dataclass

@@ -4,8 +4,8 @@ import pytest
 
 from respgraph import Gap, UserError
 from respgraph.app.evaluation.marks import read_beat_marks, read_breath_marks, read_rate_file
-from respgraph.app.evaluation.records import Record, find_records
 from respgraph.app.evaluation.reference import load_reference, rates_from_marks
+from respgraph.app.records import Record, find_records
 from respgraph.io.files.parts import files_of
 
 

@@ -66,7 +66,7 @@ def test_the_parts_of_a_recording_play_together(words, open_window, wire, tmp_pa
 
 @pytest.mark.parametrize("word", ["polar:", "lsl:ECG"])
 def test_a_strap_or_a_stream_counts_as_live(word):
-    source = Setup.of([word]).load().graph.nodes[0]  # loading opens nothing
+    source = Setup.of([word]).load().graph.source  # loading opens nothing
     assert source.type(**source.params).health.state == WAITING
 
 

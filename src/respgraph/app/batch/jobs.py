@@ -11,11 +11,12 @@ from pathlib import Path
 
 from respgraph import UserError
 from respgraph.app.batch.recipe import Recipe, digest, own_code
-from respgraph.app.evaluation.records import find_records
+from respgraph.app.records import find_records
 from respgraph.app.summary import RateSummary
+from respgraph.engine.registry import Plugin
 from respgraph.engine.scheduler import Scheduler
 from respgraph.engine.streams import RATE_COLUMNS
-from respgraph.inputs import parse_input
+from respgraph.inputs import source_for
 from respgraph.io.files.parts import files_of, stem_of
 from respgraph.io.output import Kind, check, head, replacing
 from respgraph.nodes.sinks.tables import CsvSink
@@ -58,7 +59,7 @@ class Job:
 def plan_jobs(recipe: Recipe, inputs: Sequence[str], folder: Path, force: bool = False) -> list[Job]:
     """A job per input. No output may replace another, an input, or a file that is not ours."""
     jobs: dict[str, Job] = {}
-    for name, source in _sources(inputs, folder):
+    for name, source in _sources(inputs, folder, recipe.plugins):
         job = Job(recipe, name, source, folder.absolute() / f"{_stem(source)}.csv")
         other = jobs.setdefault(job.output.name.casefold(), job)  # some file systems ignore letter case
         if _identity(other) != _identity(job):
@@ -127,13 +128,13 @@ def _remove_partial_files(state: Path) -> None:
             path.unlink()
 
 
-def _sources(inputs: Sequence[str], out: Path) -> Iterator[tuple[str, str | Path]]:
+def _sources(inputs: Sequence[str], out: Path, plugins: Sequence[Plugin]) -> Iterator[tuple[str, str | Path]]:
     for name in inputs:
-        kind, path = parse_input(name)[0], Path(name).expanduser()
-        if kind == "sim":
-            yield name, name
-        elif kind != "file":
+        source, path = source_for(name, plugins), Path(name).expanduser()
+        if source and source.is_live:
             raise UserError(f"{name}: a batch takes inputs that end. Use `respgraph run` for a port.")
+        if source:
+            yield name, name
         elif not os.path.isdir(path):  # noqa: PTH112 (never raises)
             yield name, path.absolute()
         else:

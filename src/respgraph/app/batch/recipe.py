@@ -12,10 +12,9 @@ from typing import Any
 
 import respgraph
 import respgraph.nodes
-from respgraph import Node, Source, UserError, __version__
+from respgraph import Node, UserError, __version__
 from respgraph.engine.graph import Graph, load_graph
 from respgraph.engine.graph_file import find_graph, shipped_folder
-from respgraph.engine.node import params_model
 from respgraph.inputs import parse_input
 
 _plugins_seen: dict[Path, str] = {}
@@ -32,9 +31,9 @@ class Recipe:
 
     def load(self, input_name: str | Path = "input") -> Graph:
         """The checked graph with this input, sinks and all."""
-        source = parse_input(input_name, **self.source_options)
+        source = parse_input(input_name, None, self.plugins, **self.source_options)
         graph = load_graph(self.graph, self.settings, self.plugins, source)
-        if len(sources := [spec for spec in graph.nodes if issubclass(spec.type, Source)]) > 1:
+        if len(sources := graph.sources) > 1:
             raise UserError(
                 f"{graph.name}: it has the sources {', '.join(spec.name for spec in sources)}, but here each "
                 "recording is the only input. Keep one."
@@ -90,16 +89,11 @@ def own_code() -> str:
 
 def _files_used(graph: Graph) -> Iterator[Path]:
     """The code of other packages' nodes, and each file that a parameter names, such as a model."""
-    for spec in graph.nodes[1:]:
+    for spec in (spec for spec in graph.nodes if not spec.is_source):
         code = getattr(sys.modules.get(spec.type.__module__), "__file__", None)  # a notebook has none
         if code and not spec.type.__module__.startswith("respgraph.") and Path(code).is_file():
             yield Path(code)
-        node = spec.type(**spec.params)
-        for name in params_model(spec.type).model_fields:
-            value = getattr(node, name)
-            for item in value if isinstance(value, list | tuple) else [value]:
-                if isinstance(item, str | Path) and os.path.isfile(item):  # noqa: PTH113 (never raises)
-                    yield Path(item)
+        yield from filter(os.path.isfile, spec.paths("read"))
 
 
 def _forget_changed(plugins: Iterable[Path]) -> None:

@@ -43,7 +43,7 @@ def command(
         raise UserError(f"{graph.name}: it has no rates output to write. Add an estimator.")
     if sinks := [spec.name for spec in graph.nodes if not spec.streams]:
         log.info("A batch writes only to --out: running without %s.", ", ".join(sinks))
-    planned = plan_jobs(recipe.sealed(), expand_wildcards(inputs), out, force)
+    planned = plan_jobs(recipe.sealed(), expand_wildcards(inputs, recipe.plugins), out, force)
     failed: dict[int, Outcome[str]] = {}
     with claimed(out):
         due = [job for job in planned if not is_done(job)]

@@ -25,7 +25,13 @@ def command(
     Example: respgraph check mine.json night.edf
     """
     graph = options.graph_for(
-        graph_name, expand_wildcards(inputs or ()), settings, plugins, fs=fs, ecg=ecg, accel=accel
+        graph_name,
+        expand_wildcards(inputs or (), plugins or ()),
+        settings,
+        plugins,
+        fs=fs,
+        ecg=ecg,
+        accel=accel,
     )
     if inputs:
         with Scheduler(graph.without_sinks()) as scheduler:

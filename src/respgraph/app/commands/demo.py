@@ -47,7 +47,8 @@ def command(
         return
     check([(report, REPORT)], force=force)
     graph, subject = load_graph("default", source=("sim", SCRIPT)), Subject(**SCRIPT)
-    run, traces = Run(graph), RunTraces(graph)
+    traces = RunTraces(graph)
+    run = Run(graph, keep=traces.needs)
     run.watch([traces.add])
     assert traces.rates is not None
     rates, truth = traces.rates, subject.true_rate(traces.rates.times)

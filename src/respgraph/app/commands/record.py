@@ -8,8 +8,7 @@ import typer
 from respgraph.app import options
 from respgraph.app.recording import record
 from respgraph.app.runs import INTERRUPTED
-from respgraph.engine.graph import load_graph
-from respgraph.inputs import ONLY_SOURCE, expand_wildcards, parse_input
+from respgraph.inputs import ONLY_SOURCE, expand_wildcards
 
 
 def command(
@@ -20,14 +19,14 @@ def command(
     accel: options.Accel = None,
     settings: options.Settings = None,
     duration: options.Duration = None,
+    plugins: options.Plugins = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Keep an input's raw samples and gaps until Ctrl-C, or export a recording to EDF+.
 
     Example: respgraph record serial:/dev/ttyACM0 --duration 300 --out trial.rgr
     """
-    source = parse_input(expand_wildcards(inputs), duration, fs=fs, ecg=ecg, accel=accel)
-    if not record(
-        load_graph(ONLY_SOURCE, options.parse_settings(settings), source=source), out, duration, force
-    ):
+    names = expand_wildcards(inputs, plugins or ())
+    graph = options.graph_for(ONLY_SOURCE, names, settings, plugins, duration, fs=fs, ecg=ecg, accel=accel)
+    if not record(graph, out, duration, force):
         raise typer.Exit(INTERRUPTED)

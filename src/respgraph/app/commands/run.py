@@ -57,7 +57,7 @@ def command(
 
     Example: respgraph run night.edf --out rates.csv --report night.html
     """
-    graph_name, inputs = options.graph_and_inputs(words)
+    graph_name, inputs = options.graph_and_inputs(words, plugins)
     end = duration and start + duration
     graph = options.graph_for(graph_name, inputs, settings, plugins, end, fs=fs, ecg=ecg, accel=accel)
     tapped = options.parse_taps(taps, plotted=report is not None)
@@ -71,8 +71,8 @@ def command(
     graph = graph if report else graph.with_outputs("rates", "beats")
     protect(graph, [(report, REPORT)], [*(plugins or []), *(reference_files(graph) if report else [])], force)
 
-    run = Run(graph, start, duration, chunk, profile)
     summary, traces = RateSummary(start), RunTraces(graph, start)
+    run = Run(graph, start, duration, chunk, profile, traces.needs if report else ())
     run.watch([summary.watcher(graph), *([traces.add] if report else [])])
     summary.announce(graph, run.interrupted)
     if report:

@@ -12,10 +12,10 @@ from respgraph import UserError
 from respgraph.app import options
 from respgraph.app.batch.options import Jobs, SchedulerAddress
 from respgraph.app.evaluation import options as scoring
-from respgraph.app.evaluation.records import find_records
 from respgraph.app.evaluation.run import evaluate_entries
 from respgraph.app.evaluation.scores import HOLD_S
 from respgraph.app.evaluation.tables import as_text
+from respgraph.app.records import find_records
 from respgraph.app.report.page import REPORT
 from respgraph.app.sweep import tables
 from respgraph.app.sweep.grid import make_candidates, parse_varied

@@ -3,7 +3,7 @@
 import re
 import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from respgraph.engine.errors import suggest
 from respgraph.engine.graph import Graph
 from respgraph.engine.graph_file import find_graph, read_graph
 from respgraph.engine.registry import Plugin
+from respgraph.engine.spec import StreamName
 from respgraph.io.channels import role_of
 from respgraph.io.tracks import Recording
 from respgraph.nodes.sources.file import FileSource
@@ -56,20 +57,12 @@ class Entry:
         graph = self.whole
         outputs = {"rates": self._chosen(graph)} if self.output else graph.outputs
         outputs = {name: outputs[name] for name in wanted if name in outputs}
-        needed, kept = {stream.rpartition(".")[0] for stream in outputs.values()}, []
-        for spec in reversed(graph.nodes[1:]):
-            if spec.name in needed:
-                kept.append(spec)
-                needed |= {stream.rpartition(".")[0] for port in spec.inputs.values() for stream in port}
-        source = replace(graph.nodes[0], params=graph.nodes[0].params | {"path": str(path)})
-        graph = replace(graph, nodes=(source, *reversed(kept)), outputs=outputs)
-        if reads_belt_only(graph):
-            return graph
-        return replace(graph, nodes=(replace(graph.nodes[0], type=_FileWithoutBelt), *graph.nodes[1:]))
+        graph = graph.pruned(outputs).with_source(params=graph.source.params | {"path": str(path)})
+        return graph if reads_belt_only(graph) else graph.with_source(type=_FileWithoutBelt)
 
-    def _chosen(self, graph: Graph) -> str:
+    def _chosen(self, graph: Graph) -> StreamName:
         streams = [stream for spec in graph.nodes for stream, kind in spec.streams.items() if kind is Rates]
-        known = {stream.removesuffix(".out"): stream for stream in streams}
+        known = {stream.label: stream for stream in streams}
         known |= {name: stream for name, stream in graph.outputs.items() if stream in streams}
         if self.output not in known:
             raise UserError(
@@ -85,9 +78,8 @@ def _loaded(entry: Entry) -> Graph:
 
 
 def reads_belt_only(graph: Graph) -> bool:
-    source = graph.nodes[0]
-    read = {stream for spec in graph.nodes for port in spec.inputs.values() for stream in port}
-    return (read | set(graph.outputs.values())) & set(source.streams) == {f"{source.name}.resp"}
+    read = {*graph.outputs.values(), *(stream for spec in graph.nodes for stream in spec.reads)}
+    return {stream.port for stream in read & graph.source.streams.keys()} == {"resp"}
 
 
 def make_entries(

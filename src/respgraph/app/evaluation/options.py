@@ -12,8 +12,8 @@ from respgraph.app import options
 from respgraph.app.batch.outcome import worst_status
 from respgraph.app.evaluation import reference, tables
 from respgraph.app.evaluation.entry import Entry
-from respgraph.app.evaluation.records import find_records
 from respgraph.app.evaluation.results import Evaluation
+from respgraph.app.records import find_records
 from respgraph.io.output import Kind, check, write_whole
 
 

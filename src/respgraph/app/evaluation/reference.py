@@ -10,7 +10,7 @@ import numpy as np
 from respgraph import Events, Gap, Rates, UserError
 from respgraph.api import collect
 from respgraph.app.evaluation.marks import read_beat_marks, read_breath_marks, read_rate_file
-from respgraph.app.evaluation.records import Record, find_records
+from respgraph.app.records import Record, find_records
 from respgraph.engine.graph import load_graph
 from respgraph.engine.streams import OK, WARMING_UP, Array
 from respgraph.inputs import open_input, parse_input

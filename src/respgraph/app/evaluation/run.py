@@ -14,11 +14,11 @@ from respgraph import UserError
 from respgraph.api import GraphLike
 from respgraph.app.batch.workers import run_tasks
 from respgraph.app.evaluation.entry import SCORED_OUTPUTS, Entry, make_entries, reads_belt_only
-from respgraph.app.evaluation.records import Record, find_records
 from respgraph.app.evaluation.reference import Kind
 from respgraph.app.evaluation.results import Evaluation, Problem
 from respgraph.app.evaluation.scores import HOLD_S
 from respgraph.app.evaluation.trial import Task, try_record
+from respgraph.app.records import Record, find_records
 from respgraph.engine.registry import Plugin
 
 log = logging.getLogger("respgraph")
@@ -86,7 +86,7 @@ def evaluate_entries(
     records = find_records(folder)
     loaded = {entry.label: entry.graph(Path("input")) for entry in entries}
     # References are read as the first graph reads its input, so that --set in.resp=NAME names the belt.
-    reading = {name: value for name, value in entries[0].whole.nodes[0].params.items() if name != "path"}
+    reading = {name: value for name, value in entries[0].whole.source.params.items() if name != "path"}
     tasks = [
         Task(_absolute(record), tuple(entries), reading, kind, hold_s, keep_waveforms, outputs)
         for record in records

@@ -7,11 +7,12 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from respgraph import Events, Rates, Signal
+from respgraph.app.branches import breathing_waveforms, possible_waveforms
 from respgraph.app.evaluation.waveform import SlowTrace
-from respgraph.app.report.traces import breathing_waveforms
 from respgraph.engine.graph import Graph, NodeSpec
 from respgraph.engine.node import params_model
-from respgraph.engine.scheduler import Scheduler
+from respgraph.engine.scheduler import Scheduler, Streams
+from respgraph.engine.spec import StreamName
 from respgraph.engine.streams import Array
 
 MOST_AT_ONCE = 32  # graphs; each may hold a tick of every one of its streams
@@ -31,9 +32,9 @@ class _Merger:
     def __init__(self) -> None:
         self.nodes: dict[object, NodeSpec] = {}
 
-    def add(self, graph: Graph) -> dict[str, str]:
+    def add(self, graph: Graph) -> dict[StreamName, StreamName]:
         """The name that each of the graph's streams has in the merged one."""
-        names: dict[str, str] = {}
+        names: dict[StreamName, StreamName] = {}
         for spec in graph.nodes:
             inputs = {port: [names[stream] for stream in streams] for port, streams in spec.inputs.items()}
             defaults = {name: field.default for name, field in params_model(spec.type).model_fields.items()}
@@ -74,7 +75,7 @@ def _isolating(graphs: list[tuple[str, Graph]], with_waveforms: bool) -> list[tu
     return _isolating(graphs[:half], with_waveforms) + _isolating(graphs[half:], with_waveforms)
 
 
-def _merge(graphs: Mapping[str, Graph]) -> tuple[Graph, dict[str, dict[str, str]]]:
+def _merge(graphs: Mapping[str, Graph]) -> tuple[Graph, dict[str, dict[StreamName, StreamName]]]:
     """One graph that does the work of all, and by label the name that each stream has in it."""
     if len(graphs) == 1:  # as it is, so that a message names its nodes
         [(label, graph)] = graphs.items()
@@ -92,7 +93,8 @@ def _merge(graphs: Mapping[str, Graph]) -> tuple[Graph, dict[str, dict[str, str]
 def _run(graphs: Mapping[str, Graph], with_waveforms: bool) -> dict[str, Found]:
     merged, names = _merge(graphs)
     collectors: dict[str, _Collector] = {}
-    with Scheduler(merged) as scheduler:
+    keep = [names[label][stream] for label, graph in graphs.items() for stream in _watched(graph)]
+    with Scheduler(merged, keep=keep) as scheduler:
         for streams in scheduler.ticks():
             for label, graph in graphs.items():
                 own = {name: streams[shared] for name, shared in names[label].items() if shared in streams}
@@ -102,9 +104,13 @@ def _run(graphs: Mapping[str, Graph], with_waveforms: bool) -> dict[str, Found]:
     return {label: collector.found() for label, collector in collectors.items()}
 
 
+def _watched(graph: Graph) -> list[StreamName]:
+    return [*graph.outputs.values(), *possible_waveforms(graph)]
+
+
 class _Collector:
-    def __init__(self, graph: Graph, first: Mapping[str, Any], with_waveforms: bool) -> None:
-        self._parts: dict[str, tuple[str, list[Any]]] = {
+    def __init__(self, graph: Graph, first: Streams, with_waveforms: bool) -> None:
+        self._parts: dict[str, tuple[StreamName, list[Any]]] = {
             name: (stream, [])
             for name, stream in graph.outputs.items()
             if name in _KEPT and isinstance(first.get(stream), _KEPT[name])
@@ -112,7 +118,7 @@ class _Collector:
         waveforms = _waveform_streams(graph, first) if with_waveforms and "rates" in graph.outputs else {}
         self._traces = {name: (stream, SlowTrace(first[stream])) for name, stream in waveforms.items()}
 
-    def add(self, streams: Mapping[str, Any]) -> None:
+    def add(self, streams: Streams) -> None:
         for stream, chunks in self._parts.values():
             chunks.append(streams[stream])
         for stream, trace in self._traces.values():
@@ -127,7 +133,7 @@ class _Collector:
         return Found({name: chunks[0].concat(chunks) for name, (_, chunks) in self._parts.items()}, waveforms)
 
 
-def _waveform_streams(graph: Graph, streams: Mapping[str, Any]) -> dict[str, str]:
-    if isinstance(streams.get(declared := graph.outputs.get("waveform", "")), Signal):
+def _waveform_streams(graph: Graph, streams: Streams) -> dict[str, StreamName]:
+    if (declared := graph.outputs.get("waveform")) and isinstance(streams.get(declared), Signal):
         return {"waveform": declared}
     return breathing_waveforms(graph, streams)

@@ -12,7 +12,6 @@ from respgraph import GraphError, Rates, Signal, UserError
 from respgraph.app.batch.outcome import explain
 from respgraph.app.evaluation.entry import SCORED_OUTPUTS, Entry
 from respgraph.app.evaluation.marks import read_pauses
-from respgraph.app.evaluation.records import Record
 from respgraph.app.evaluation.reference import Kind, Reference, load_beats, load_reference, ports_of
 from respgraph.app.evaluation.scores import (
     BeatCounts,
@@ -24,6 +23,7 @@ from respgraph.app.evaluation.scores import (
 )
 from respgraph.app.evaluation.together import Found, run_together
 from respgraph.app.evaluation.waveform import SlowTrace, waveform_correlation
+from respgraph.app.records import Record
 from respgraph.engine.graph import Graph
 from respgraph.engine.streams import Array
 from respgraph.inputs import open_input
@@ -145,7 +145,7 @@ def _judge(graph: Graph, found: Found | Exception, truth: _Truth, task: Task) ->
 
 
 def _why_lacking(port: str, graph: Graph) -> str:
-    if port == "resp" and graph.nodes[0].type.type_name != "file":
+    if port == "resp" and graph.source.type.type_name != "file":
         return "the graph reads the belt beside other signals, but the belt is the reference"
     return f"no {SIGNAL_NAMES.get(port, port)}"
 

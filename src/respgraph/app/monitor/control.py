@@ -72,7 +72,7 @@ class Control:
     def length_s(self) -> float | None:
         """Of an input in which one can seek. It stays known while a seek opens the file again."""
         if self.session and not (intake := self.session.intake).link:
-            if length := getattr(intake.source, "duration_s", None):
+            if length := intake.source.duration_s:
                 self._length_s = min(length, intake.stretch.end)
             if intake.ended.is_set() and not intake.error:  # a text file's was only an estimate
                 self._length_s = intake.now
@@ -183,7 +183,7 @@ class Control:
             loaded = setup.load() if not from_file else self._reloaded(setup)
         except Exception as error:  # a plugin's `check` may raise anything
             return self._settle(self.loaded, from_file, error)
-        old, new = self.loaded.graph.nodes[0], loaded.graph.nodes[0]
+        old, new = self.loaded.graph.source, loaded.graph.source
         if not self.session:
             self._settle(loaded, from_file)
         elif from_file or old.params == new.params:
@@ -227,7 +227,7 @@ class Control:
     def _open(self, stretch: Stretch, with_sinks: bool = True) -> None:
         marks = self.session.intake.marks if self.session and not with_sinks else []
         self._release()
-        intake = Intake(self.loaded.graph.nodes[0], stretch, self.speed, self.paused)
+        intake = Intake(self.loaded.graph.source, stretch, self.speed, self.paused)
         intake.marks += marks
         self.session = Session(self.loaded.graph, intake, with_sinks)
 

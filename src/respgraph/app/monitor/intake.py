@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from respgraph import Source, UserError
-from respgraph.engine.feed import tick_time
+from respgraph.engine.feed import split, tick_time, ticks_of
 from respgraph.engine.graph import NodeSpec
 from respgraph.engine.skipping import start_at
 from respgraph.io.link.connection import PIECE_S
 from respgraph.io.link.health import RECEIVING, LinkHealth
 from respgraph.io.tracks import Mark
 from respgraph.nodes.sinks.recorder import Recorder
+from respgraph.nodes.sources.live import LiveSource
 
 log = logging.getLogger("respgraph")
 Tick = Mapping[str, Any]
@@ -37,10 +38,11 @@ class Intake:
     """It outlives every reload of the graph, so that the port stays open and a recording has no hole."""
 
     def __init__(self, spec: NodeSpec, stretch: Stretch, speed: float = 1.0, paused: bool = False) -> None:
-        source = spec.type(**spec.params)
-        assert isinstance(source, Source)
+        source: Source = spec.make()
         self.spec, self.source, self.stretch = spec, source, stretch
-        self.link: LinkHealth | None = getattr(source, "health", None)
+        self.link = source.health if isinstance(source, LiveSource) else None
+        if source.is_live and not self.link:
+            self.link = LinkHealth(RECEIVING)  # a plugin's source tells of its faults by gaps alone
         self.speed, self.paused = 1.0 if self.link else speed, paused
         """Neither has any effect on a live input."""
         self.ticks: queue.Queue[Tick] = queue.Queue(_QUEUED_LIVE if self.link else _QUEUED_PLAYED)
@@ -100,12 +102,8 @@ class Intake:
 
     def _run(self) -> None:
         try:
-            with closing(self.source):
-                ticks = self.source.read()
-                try:
-                    self._pass_on(start_at(ticks, self.stretch.start) if self.stretch.start else ticks)
-                finally:
-                    getattr(ticks, "close", lambda: None)()
+            with closing(self.source), closing(ticks_of(self.source)) as ticks:
+                self._pass_on(start_at(ticks, self.stretch.start) if self.stretch.start else ticks)
         except Exception as error:
             self.error = error
         self.stop_recording()
@@ -139,9 +137,8 @@ class Intake:
                 end = min(end, self.stretch.play_from)
             elif not self.link:
                 end = min(end, round(self.now + PIECE_S * self.speed, 9))
-            parts = {port: chunk.split(end) for port, chunk in tick.items()}
-            yield {port: head for port, (head, _) in parts.items()}
-            tick = {port: rest for port, (_, rest) in parts.items()}
+            head, tick = split(tick, end)
+            yield head
 
     def _await(self, time_s: float) -> None:
         """Wait until this moment of a played input is due. Time lost to a slow graph is not made up."""

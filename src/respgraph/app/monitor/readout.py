@@ -173,7 +173,7 @@ def _run_alerts(control: Control) -> list[Alert]:
         alerts.append(Alert(f"{flag} hides your edit", advice, severe=False))
     if not (session := control.session):
         return alerts
-    intake, source = session.intake, loaded.graph.nodes[0]
+    intake, source = session.intake, loaded.graph.source
     if intake.error:
         alerts.append(Alert("The input failed", str(intake.error)))
     elif intake.link and intake.link.state in _LINK_FAULTS and not intake.ended.is_set():

@@ -21,7 +21,7 @@ class Past:
         self.histories: dict[str, History[Any]] = {}
         self._trimmed = 0.0
 
-    def add(self, streams: Mapping[str, Any]) -> None:
+    def add(self, streams: Mapping[Any, Any]) -> None:
         now = 0.0
         for name, chunk in streams.items():
             self.histories.setdefault(name, History()).add(chunk)
@@ -53,7 +53,7 @@ class Scope:
         self._raw, self._derived = Past(), Past()
         self._lock = threading.Lock()
 
-    def add(self, now: float, raw: Mapping[str, Any], streams: Mapping[str, Any]) -> None:
+    def add(self, now: float, raw: Mapping[str, Any], streams: Mapping[Any, Any]) -> None:
         with self._lock:
             self._raw.add(raw)
             self._derived.add(streams)

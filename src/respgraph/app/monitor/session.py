@@ -3,21 +3,19 @@
 import logging
 import queue
 import threading
-from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any
 
 from respgraph import Signal
+from respgraph.app.branches import breathing_waveforms
 from respgraph.app.monitor.intake import Intake, Tick
 from respgraph.app.monitor.scope import Past, Scope
 from respgraph.app.monitor.sinks import FAILURES, Sinks
-from respgraph.app.report.traces import breathing_waveforms
 from respgraph.engine.feed import tick_time
 from respgraph.engine.graph import Graph
-from respgraph.engine.scheduler import Scheduler
+from respgraph.engine.scheduler import Scheduler, Streams
 from respgraph.engine.skipping import start_at
+from respgraph.engine.spec import StreamName
 from respgraph.inputs import protect
 
 log = logging.getLogger("respgraph")
@@ -32,7 +30,7 @@ class Session:
         self.scope, self.sinks = Scope(intake.stretch.start), Sinks(intake.source)
         self.fault: Exception | None = None
         """Why the graph does not run."""
-        self.waveforms: dict[str, str] = {}
+        self.waveforms: dict[str, StreamName] = {}
         self.reads: set[str] = set()
         """The source's ports that the graph uses."""
         self.finished = threading.Event()
@@ -78,13 +76,13 @@ class Session:
 
     def _take(self, tick: Tick) -> None:
         """Process a tick. An empty one is the end of the input."""
-        streams: Mapping[str, Any] = {}
+        streams: Streams = {}
         try:
             if tick and not self._fed:
                 self._fed = True
                 self._switch_to(self.graph, tick, is_new=True)
             elif scheduler := self._scheduler:
-                streams = _present(scheduler.push(_named(self.graph, tick)) if tick else scheduler.finish())
+                streams = scheduler.push(_named(self.graph, tick)) if tick else scheduler.finish()
                 self.sinks.push(streams)
         except Exception as error:  # whatever a node does, the signals and the recording go on
             self._close_graph()
@@ -112,25 +110,24 @@ class Session:
 
         The sinks get its results for `raw` only if that `is_new`.
         """
-        protect(replace(graph, nodes=(self.intake.spec, *graph.nodes[1:])))
+        protect(graph.with_source(type=self.intake.spec.type, params=self.intake.spec.params))
         held_from = [chunk.start / chunk.rate for chunk in raw.values() if isinstance(chunk, Signal)]
         begin = max([self.intake.stretch.start, *([] if is_new else held_from)])
-        scheduler, past = Scheduler(graph.without_sinks(), start=begin), Past()
-        scheduler.nodes[graph.nodes[0].name] = self.intake.source  # it tells the nodes `recorded_at`
+        every = [stream for spec in graph.nodes for stream in spec.streams]
+        scheduler = Scheduler(graph.without_sinks(), start=begin, source=self.intake.source, keep=every)
+        past = Past()
         try:
-            past.add(streams := _present(scheduler.push(next(start_at(iter([_named(graph, raw)]), begin)))))
+            past.add(streams := scheduler.push(_named(graph, next(start_at(iter([raw]), begin)))))
             if self._ended:
-                past.add(_present(scheduler.finish()))
+                past.add(scheduler.finish())
             elif self.with_sinks:
                 self.sinks.switch_to(graph, streams if is_new else {n: c.idle() for n, c in streams.items()})
         except FAILURES as error:
-            scheduler.__exit__(type(error), error, None)
+            scheduler.close(error)
             raise
         self._close_graph()
-        wired = {
-            name for spec in graph.nodes if spec.streams for names in spec.inputs.values() for name in names
-        }
-        self.reads = {port for port in raw if f"{graph.nodes[0].name}.{port}" in wired}
+        wired = {stream for spec in graph.without_sinks().nodes for stream in spec.reads}
+        self.reads = {port for port in raw if graph.source.stream(port) in wired}
         named = {name: stream for name, stream in graph.outputs.items() if name == "waveform"}
         self.waveforms = named | breathing_waveforms(graph, streams)
         self.graph, self._scheduler, self.fault = graph, scheduler, None
@@ -142,7 +139,7 @@ class Session:
         scheduler, self._scheduler = self._scheduler, None
         if scheduler:
             with suppress(*FAILURES):
-                scheduler.__exit__(None, None, None)
+                scheduler.close()
 
     def _fail(self, error: Exception) -> None:
         self.fault, self.waveforms = error, {}
@@ -150,9 +147,5 @@ class Session:
         log.warning("%s", error)
 
 
-def _named(graph: Graph, tick: Tick) -> Tick:
-    return {f"{graph.nodes[0].name}.{port}": chunk for port, chunk in tick.items()}
-
-
-def _present(streams: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: chunk for name, chunk in streams.items() if chunk is not None}
+def _named(graph: Graph, tick: Tick) -> Streams:
+    return {graph.source.stream(port): chunk for port, chunk in tick.items()}

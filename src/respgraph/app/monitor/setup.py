@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from respgraph import Source, UserError
+from respgraph import UserError
 from respgraph.app import options
 from respgraph.app.graph_text import dotted
 from respgraph.app.runs import with_tables
@@ -14,7 +14,7 @@ from respgraph.engine.graph import Graph, load_graph
 from respgraph.engine.graph_file import find_graph, read_graph
 from respgraph.engine.node import params_model
 from respgraph.engine.registry import node_types
-from respgraph.inputs import kind_of, parse_input, protect
+from respgraph.inputs import parse_input, protect
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ class Setup:
     def of(
         words: Sequence[str] | None,
         settings: Iterable[str] | None = None,
-        plugins: Iterable[Any] | None = None,
+        plugins: Sequence[Any] | None = None,
         force: bool = False,
         **flags: Any,
     ) -> "Setup":
         """From the command's [GRAPH] INPUT... and its options."""
-        graph, inputs = options.graph_and_inputs(words)
+        graph, inputs = options.graph_and_inputs(words, plugins)
         given = {name: value for name, value in flags.items() if value is not None}
         values = options.parse_settings(settings)
         return Setup(graph, tuple(inputs), tuple(plugins or ()), force, given, tuple(inputs), values)
@@ -62,7 +62,7 @@ class Setup:
         given = self._command_line(dotted(f"{source.name}.") if source else ".", waiting)
         values = given | dict(self.edits) | dict(self.input_edits)
         graph = with_tables(load_graph(self.graph, values, self.plugins, self.source()), [], self.force)
-        if (count := sum(issubclass(spec.type, Source) for spec in graph.nodes)) != 1:
+        if (count := len(graph.sources)) != 1:
             raise UserError(f"{graph.name}: it has {count} sources, and the monitor shows exactly one.")
         protect(graph, inputs=self.plugin_files)
         return Loaded(self, graph, written, given)
@@ -71,7 +71,7 @@ class Setup:
         """The type and parameters that the input gives the source. The simulator runs until it is stopped."""
         if not self.inputs:
             return None
-        kind, params = parse_input(self.inputs)
+        kind, params = parse_input(self.inputs, None, self.plugins)
         return kind, ({"duration_s": None} if kind == "sim" else {}) | params
 
     @property
@@ -82,7 +82,7 @@ class Setup:
         settings = {dotted(key): value for key, value in self.settings.items()}
         if waiting or self.described not in ((), self.inputs):
             return {key: value for key, value in settings.items() if not key.startswith(source_prefix)}
-        if not self.described and self.inputs and kind_of(self.inputs[0]) == "sim":
+        if not self.described and (source := self.source()) and source[0] == "sim":
             return settings
         return {source_prefix + name: value for name, value in self.flags.items()} | settings
 
@@ -97,7 +97,7 @@ class Loaded(NamedTuple):
 
     @property
     def has_input(self) -> bool:
-        return self.graph.nodes[0].type.type_name != PLACEHOLDER
+        return self.graph.source.type.type_name != PLACEHOLDER
 
     def value(self, key: str) -> Any:
         """The value in use."""
@@ -106,4 +106,4 @@ class Loaded(NamedTuple):
         return spec.params.get(name, params_model(spec.type).model_fields[name].default)
 
     def source_key(self, name: str) -> str:
-        return dotted(f"{self.graph.nodes[0].name}.{name}")
+        return dotted(f"{self.graph.source.name}.{name}")

@@ -2,36 +2,38 @@
 
 import logging
 import threading
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from respgraph import NodeError, Source, UserError
 from respgraph.engine.errors import WriteError
 from respgraph.engine.graph import Graph, NodeSpec
-from respgraph.engine.scheduler import Scheduler
+from respgraph.engine.scheduler import Scheduler, Streams
+from respgraph.engine.spec import StreamName
 
 log = logging.getLogger("respgraph")
 FAILURES = (NodeError, UserError, WriteError)
 
 
+def _by_position(number: int) -> StreamName:
+    return StreamName(f"input.{number}")
+
+
 class _Sink:
     """One sink in a scheduler of its own. It reads its inputs by position, so they may be renamed."""
 
-    def __init__(self, graph: Graph, spec: NodeSpec, streams: Mapping[str, Any], source: Source) -> None:
-        self.wired = [name for names in spec.inputs.values() for name in names if name in streams]
+    def __init__(self, graph: Graph, spec: NodeSpec, streams: Streams, source: Source) -> None:
+        self.wired = [name for name in spec.reads if name in streams]
         columns = [streams[name].idle().column_names() for name in self.wired]
         self.identity = (spec.name, spec.type, spec.params, columns)
         inputs = {
-            port: [f"input.{self.wired.index(name)}" for name in names if name in streams]
+            port: [_by_position(self.wired.index(name)) for name in names if name in streams]
             for port, names in spec.inputs.items()
         }
-        nodes = (graph.nodes[0], replace(spec, inputs=inputs))
-        self.scheduler = Scheduler(replace(graph, nodes=nodes, outputs={}))
-        self.scheduler.nodes[nodes[0].name] = source  # it tells the sink `recorded_at`
+        alone = replace(graph, nodes=(replace(spec, inputs=inputs),), outputs={})
+        self.scheduler = Scheduler(alone, source=source)
 
-    def push(self, streams: Mapping[str, Any]) -> None:
-        self.scheduler.push({f"input.{number}": streams[name] for number, name in enumerate(self.wired)})
+    def push(self, streams: Streams) -> None:
+        self.scheduler.push({_by_position(number): streams[name] for number, name in enumerate(self.wired)})
 
     def close(self) -> None:
         try:
@@ -48,7 +50,7 @@ class Sinks:
         self._running: list[_Sink] = []
         self._closing: list[threading.Thread] = []
 
-    def switch_to(self, graph: Graph, streams: Mapping[str, Any]) -> None:
+    def switch_to(self, graph: Graph, streams: Streams) -> None:
         """Keep the unchanged sinks, and start the others on `streams`. If one fails, change nothing."""
         wanted = [_Sink(graph, spec, streams, self._source) for spec in graph.nodes if not spec.streams]
         wanted = [sink for sink in wanted if sink.wired]
@@ -67,7 +69,7 @@ class Sinks:
         self._retire([old for old in self._running if old not in same])
         self._running, self.error = wanted, None
 
-    def push(self, streams: Mapping[str, Any]) -> None:
+    def push(self, streams: Streams) -> None:
         for sink in list(self._running):
             try:
                 sink.push(streams)

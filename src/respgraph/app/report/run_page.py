@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from respgraph import Events, Node, Progress
+from respgraph import Events, Progress, Source
 from respgraph.app import diagram
 from respgraph.app.report import page, run_summary
 from respgraph.app.report.packing import PackedRows
@@ -16,13 +16,13 @@ from respgraph.engine.streams import merge_gaps
 SCRIPTS = ("uplot/uPlot.iife.min.js", "streams.js", "panels.js", "view.js")
 
 
-def write_run_page(path: Path, title: str, traces: RunTraces, source: Node | None) -> None:
+def write_run_page(path: Path, title: str, traces: RunTraces, source: Source) -> None:
     """`source` is the node that read the input. It knows the date and the marks."""
     start, end, rates, pauses = traces.start, traces.end, traces.rates, traces.pauses
-    marks = [Place(time, time, f"Mark: {name}") for time, name, *_ in getattr(source, "marks", ())]
+    marks = [Place(time, time, f"Mark: {name}") for time, name, *_ in source.marks]
     marks = [mark for mark in marks if start <= mark.start <= end]
     covered = length(end - start) + (f", from {clock(start)} to {clock(end)}" if start else "")
-    date = source.recorded_at if source else None
+    date = source.recorded_at
     facts = {
         "Input": f"{covered}." + (f" The first sample is from {date:%Y-%m-%d %H:%M:%S}." if date else "")
     }
@@ -78,10 +78,10 @@ def _panels(traces: RunTraces) -> list[dict[str, Any]]:
         for stream, title in traces.titles.items()
     }
     tapped = {graph.outputs[tap] for tap in graph.taps}
-    drawn_elsewhere = {graph.outputs["pauses"]} if traces.pauses is not None else set()
+    drawn_elsewhere: set[str] = {graph.outputs["pauses"]} if traces.pauses is not None else set()
     ecg = next((stream for stream, title in traces.sensors.items() if title == "ECG"), None)
     for name, host in (("beats", ecg), ("breaths", graph.outputs.get("waveform"))):
-        stream = graph.outputs.get(name)
+        stream = graph.outputs.get(name, "")
         if host in panels and stream in panels and panels[stream]["stream"]["kind"] == "events":
             panels[host]["events"] = {"name": name, "times": panels[stream]["stream"]["times"]}
             gaps[host] = merge_gaps([*gaps[host], *gaps[stream]])

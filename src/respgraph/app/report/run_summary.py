@@ -81,7 +81,7 @@ def rate_facts(traces: RunTraces, rates: Rates) -> dict[str, str]:
 
 def _sensors(traces: RunTraces, times: Array) -> str:
     """A sensor counts for a rate if a branch from it was at work for half of that rate's window."""
-    names = [SIGNAL_NAMES.get(port.rpartition(".")[2], port) for port in traces.branches]
+    names = [SIGNAL_NAMES.get(stream.port, stream) for stream in traces.branches]
     if len(names) == 1:
         return f"The {names[0]} alone."
     lost = [

@@ -1,59 +1,24 @@
 """What a report keeps of a run, within a budget however long the run is."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from respgraph import Events, Rates, Signal, Source, Spectra
+from respgraph import Events, Rates, Signal, Spectra
+from respgraph.app.branches import breathing_waveforms, possible_waveforms, sensor_branches
 from respgraph.app.evaluation.scores import pause_spans
 from respgraph.app.report.packing import PackedRows, PackedSignal, Spans
 from respgraph.engine.graph import Graph
+from respgraph.engine.spec import StreamName
 from respgraph.engine.streams import Array
 
 BUDGET_BYTES = 9_800_000
 """For all streams together. As text they take a third more, which keeps a page under 15 MB."""
-MAX_WAVEFORM_HZ = 30.0
 MAX_WAVEFORMS = 6
 SENSOR_TITLES = {"ecg": "ECG", "accel": "Accelerometer", "resp": "Belt"}
 _KINDS = (Signal, Events, Rates, Spectra)
-
-
-def breathing_waveforms(graph: Graph, streams: Mapping[str, Any]) -> dict[str, str]:
-    """Derived breathing signals by label: slow signals that are outputs or feed an estimator."""
-    raw = {stream for spec in graph.nodes if issubclass(spec.type, Source) for stream in spec.streams}
-    labels = {stream: name for name, stream in graph.outputs.items()}
-    for spec in graph.nodes:
-        if spec.streams and Signal not in spec.streams.values():
-            for stream in (stream for port in spec.inputs.values() for stream in port):
-                labels.setdefault(stream, stream.removesuffix(".out"))
-    return {
-        label: stream
-        for stream, label in labels.items()
-        if stream not in raw
-        and isinstance(chunk := streams.get(stream), Signal)
-        and chunk.rate <= MAX_WAVEFORM_HZ
-    }
-
-
-def sensor_branches(graph: Graph) -> dict[str, list[str]]:
-    """For each port of a source that feeds the rates, the last streams that come from it alone."""
-    rates = graph.outputs.get("rates")
-    ports: dict[str, set[str]] = {}
-    reads: dict[str, list[str]] = {}
-    for spec in graph.nodes:
-        read = [stream for port in spec.inputs.values() for stream in port]
-        for stream in spec.streams:
-            own = {stream} if issubclass(spec.type, Source) else set()
-            ports[stream], reads[stream] = own.union(*(ports[other] for other in read)), read
-    branches: dict[str, list[str]] = {}
-    waiting = [rates] if rates else []
-    for stream in waiting:
-        if len(ports[stream]) == 1:
-            branches.setdefault(min(ports[stream]), []).append(stream)
-        else:
-            waiting += [other for other in dict.fromkeys(reads[stream]) if other not in waiting]
-    return branches
 
 
 class RunTraces:
@@ -67,11 +32,17 @@ class RunTraces:
         self.spans: dict[str, Spans] = {}
         self.left_out: dict[str, int] = {}
         """How many of a stream's channels are not kept."""
-        self.branches: dict[str, list[str]] = {}
-        sources = [spec.name for spec in graph.nodes if issubclass(spec.type, Source)]
-        self._sensors = {f"{name}.{port}": title for name in sources for port, title in SENSOR_TITLES.items()}
+        self.branches: dict[StreamName, list[StreamName]] = {}
+        self._sensors: dict[str, str] = {
+            s.stream(port): title for s in graph.sources for port, title in SENSOR_TITLES.items()
+        }
         self._rates: list[Rates] = []
         self._pauses: list[Array] = []
+
+    @property
+    def needs(self) -> list[StreamName]:
+        """The inner streams that `add` may look at."""
+        return [*possible_waveforms(self.graph), *chain(*sensor_branches(self.graph).values())]
 
     @property
     def sensors(self) -> dict[str, str]:
@@ -87,7 +58,7 @@ class RunTraces:
         """A row of start and end for each; None if the graph does not look for them."""
         return np.concatenate(self._pauses) if self._pauses else None
 
-    def add(self, streams: Mapping[str, Any]) -> None:
+    def add(self, streams: Mapping[Any, Any]) -> None:
         if not self.spans:
             self._choose(streams)
         for stream, spans in self.spans.items():
@@ -114,9 +85,12 @@ class RunTraces:
         precious = self._sensors.get(stream) == "ECG" or isinstance(packed, PackedRows)
         return packed.size / (4 if precious else 1)
 
-    def _choose(self, streams: Mapping[str, Any]) -> None:
+    def _choose(self, streams: Mapping[Any, Any]) -> None:
         graph, outputs = self.graph, self.graph.outputs
-        named = [(outputs.get("rates"), "Breathing rate"), (outputs.get("waveform"), "Breathing waveform")]
+        named = [
+            (outputs.get("rates", ""), "Breathing rate"),
+            (outputs.get("waveform", ""), "Breathing waveform"),
+        ]
         named += self._sensors.items()
         named += [(outputs[tap], tap) for tap in graph.taps]
         named += [(stream, name) for name, stream in outputs.items()]

@@ -90,10 +90,10 @@ def make_candidates(
 def value_of(graph: Graph, key: str) -> Any:
     """What NODE.PARAM is in a loaded graph, as JSON would hold it."""
     spec = _spec_of(graph, key)
-    return json.loads(json.dumps(getattr(spec.type(**spec.params), key.rpartition(".")[2]), default=str))
+    return json.loads(json.dumps(getattr(spec.make(), key.rpartition(".")[2]), default=str))
 
 
 def _spec_of(graph: Graph, key: str) -> NodeSpec:
-    """A subgraph's `source` is no node of its own: it stands for the outer one, which comes first."""
+    """A subgraph's `source` is no node of its own: it stands for the outer one."""
     name = key.rpartition(".")[0].replace(".", "/")
-    return next((spec for spec in graph.nodes if spec.name == name), graph.nodes[0])
+    return next((spec for spec in graph.nodes if spec.name == name), graph.source)

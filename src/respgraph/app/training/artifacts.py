@@ -11,8 +11,8 @@ import typer
 
 from respgraph import UserError
 from respgraph.app import options
-from respgraph.app.evaluation.records import Record, find_records
 from respgraph.app.evaluation.reference import load_reference
+from respgraph.app.records import Record, find_records
 from respgraph.app.training.artifact_model.examples import Examples, make_examples, read_noise
 from respgraph.engine.streams import Array
 from respgraph.inputs import read_input

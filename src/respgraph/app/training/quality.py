@@ -12,10 +12,10 @@ import typer
 from respgraph import UserError
 from respgraph.api import collect
 from respgraph.app import options
-from respgraph.app.evaluation.records import find_records
 from respgraph.app.evaluation.reference import referenced_records
 from respgraph.app.evaluation.scores import estimates_at, score_rates
 from respgraph.app.graph_text import with_params
+from respgraph.app.records import find_records
 from respgraph.engine.graph import load_graph
 from respgraph.engine.graph_file import find_graph
 from respgraph.engine.streams import Array

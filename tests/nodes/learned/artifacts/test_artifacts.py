@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from respgraph import Signal, UserError, run
-from respgraph.app.evaluation.records import find_records
+from respgraph.app.records import find_records
 from respgraph.app.training.artifact_model.examples import add_noise, read_noise
 from respgraph.app.training.artifacts import split_records
 from respgraph.nodes.learned.artifacts.artifact_svm import MODEL_PATH, read_model

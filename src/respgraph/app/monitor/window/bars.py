@@ -89,7 +89,7 @@ class InputBar(QWidget):
         if text != BETWEEN_FILES.join(inputs):
             # Windows puts quotes around a copied path.
             words = filter(None, (word.strip().strip('"') for word in text.split(BETWEEN_FILES)))
-            inputs = tuple(expand_wildcards(words))
+            inputs = tuple(expand_wildcards(words, self._control.loaded.setup.plugins))
         if not inputs and (text or not self._control.loaded.has_input):
             return self.picker.showPopup()
         self._control.connect(inputs)
@@ -113,7 +113,7 @@ class InputBar(QWidget):
         # A new input would end the recording, which should take a click of its own.
         for control in (self.picker, self.connect_button, self.open_button, self.fs):
             control.setEnabled(recorder is None)
-        source = loaded.graph.nodes[0]
+        source = loaded.graph.source
         has_fs = (
             bool(session)
             and source.type.type_name != "sim"

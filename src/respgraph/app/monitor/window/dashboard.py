@@ -107,7 +107,7 @@ class Dashboard(QSplitter):
 
     def _draw(self) -> None:
         now, intake = self._scope.now, self._session and self._session.intake
-        marks = [*getattr(intake.source, "marks", ()), *intake.marks] if intake else []
+        marks = [*intake.source.marks, *intake.marks] if intake else []
         for card, chart, plot in self._plots():
             whole = chart is self.trend
             chart.movable = self.held and not whole

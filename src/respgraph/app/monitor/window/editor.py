@@ -26,13 +26,14 @@ from respgraph.app.monitor.window.widgets import (
 )
 from respgraph.engine.graph import NodeSpec
 from respgraph.engine.node import params_model
+from respgraph.engine.spec import StreamName
 
 
 class Editor(QSplitter):
     """`probe` is called with the streams of each node that is clicked, and `changed` after each change."""
 
     def __init__(
-        self, control: Control, probe: Callable[[list[str]], None], changed: Callable[[], None]
+        self, control: Control, probe: Callable[[list[StreamName]], None], changed: Callable[[], None]
     ) -> None:
         super().__init__(Qt.Orientation.Horizontal, childrenCollapsible=False)
         self.diagram, self.refusal = GraphView(self.select), label(wrap=True)
@@ -63,8 +64,7 @@ class Editor(QSplitter):
         """Show a node's parameters and plot its outputs, or a sink's inputs. An empty name selects none."""
         self._selected, self._control.change_refused = name, ""
         spec, session = self._spec, self._control.session
-        wired = [stream for streams in spec.inputs.values() for stream in streams] if spec else []
-        offered = list(spec.streams) or wired if spec else []
+        offered = list(spec.streams) or spec.reads if spec else []
         running = [stream for stream in offered if session and session.scope.stream(stream) is not None]
         self.diagram.select(name)
         self._probe(running or offered)
@@ -132,7 +132,7 @@ class Editor(QSplitter):
         schemas = params_model(spec.type).model_json_schema().get("properties", {})
         kind, named = self._control.loaded.setup.source() or ("", {})
         # A path or a port is chosen in the input box.
-        fixed = named if kind != "sim" and spec is self._control.loaded.graph.nodes[0] else {}
+        fixed = named if kind != "sim" and spec is self._control.loaded.graph.source else {}
         for row, name in enumerate(name for name in schemas if name not in fixed):
             self.fields[name] = field_for(schemas[name], partial(self._change, dotted(f"{spec.name}.{name}")))
             self.notes[name] = label(role="dim", wrap=True)

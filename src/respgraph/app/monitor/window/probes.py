@@ -6,16 +6,17 @@ from PySide6.QtWidgets import QVBoxLayout
 
 from respgraph.app.monitor.window.chart import Chart, Range
 from respgraph.app.monitor.window.widgets import Card, Choice, Scrolled, button, tip
+from respgraph.engine.spec import StreamName
 
 
 class Probe(Card):
     """One of `streams`, chosen from a list if there are several."""
 
-    def __init__(self, streams: list[str], chart: Chart, changed: Callable[[], None]) -> None:
+    def __init__(self, streams: list[StreamName], chart: Chart, changed: Callable[[], None]) -> None:
         super().__init__("", chart)
         self.streams, self.chart = streams, chart
-        same_node = len({stream.rpartition(".")[0] for stream in streams}) == 1
-        self.ports = Choice([stream.rpartition(".")[2] if same_node else stream for stream in streams])
+        same_node = len({stream.node for stream in streams}) == 1
+        self.ports = Choice([stream.port if same_node else stream for stream in streams])
         self.ports.currentIndexChanged.connect(lambda: changed())
         self.pin = button("Pin", changed, "Keep this plot when another node is selected.", checkable=True)
         tip(self.ports, "Which of the node's streams to plot.")
@@ -38,7 +39,7 @@ class Probes(Scrolled):
         self.setMinimumWidth(330)
         self.hide()
 
-    def select(self, streams: list[str]) -> None:
+    def select(self, streams: list[StreamName]) -> None:
         """Plot the first of a node's streams that is not pinned. Selecting it again takes the next."""
         last = self._selected
         pinned = {probe.stream for probe in self.shown if probe.pin.isChecked()}

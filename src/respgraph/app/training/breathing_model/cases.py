@@ -58,7 +58,7 @@ def traces_of(signals: dict[str, Signal]) -> Array:
     """What the default graph makes of whole signals, in single precision."""
     graph = _sensing()
     with Scheduler(graph) as scheduler:
-        tick = {f"in.{port}": signal for port, signal in signals.items()}
+        tick = {graph.source.stream(port): signal for port, signal in signals.items()}
         parts = [scheduler.push(tick)[graph.outputs["traces"]], scheduler.finish()[graph.outputs["traces"]]]
     traces = np.vstack([part.data for part in parts], dtype=np.float32)
     return np.asarray(traces[:, leads_then_tilt(traces.shape[1])])

@@ -8,8 +8,8 @@ import numpy as np
 
 from respgraph import UserError
 from respgraph.app.evaluation.marks import read_breath_marks, read_rate_file
-from respgraph.app.evaluation.records import Record, find_records
 from respgraph.app.evaluation.reference import rates_from_marks
+from respgraph.app.records import Record, find_records
 from respgraph.app.training.breathing_model.records import Recording
 from respgraph.engine.streams import Array
 from respgraph.inputs import read_input
