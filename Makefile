@@ -27,6 +27,7 @@ generated: .venv/base
 	$(BIN)/respgraph graphs --schema > graphs/schema.json
 	$(BIN)/respgraph nodes --markdown > docs/reference/nodes.md
 	$(BIN)/python scripts/api_reference.py > docs/reference/api.md
+	$(BIN)/python scripts/status_reference.py > docs/reference/statuses.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -55,6 +55,7 @@ nav:
           - reference/inputs.md
           - reference/text.md
           - reference/output.md
+          - reference/statuses.md
           - reference/recordings.md
           - reference/evaluation.md
       - Graphs and Python:

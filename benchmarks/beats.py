@@ -18,7 +18,7 @@ import respgraph
 from respgraph.app.evaluation.scores import BeatCounts, match_beats
 from respgraph.app.training.beat_model.examples import RATE, read_record
 from respgraph.app.training.beats import EXAMPLES, read_training_data, train
-from respgraph.io.files.plausibility import HEARTBEATS_GRAPH
+from respgraph.nodes.sources.plausibility import HEARTBEATS_GRAPH
 
 
 def subject_of(record):

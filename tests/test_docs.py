@@ -66,10 +66,9 @@ def test_generated_files_are_current():
     assert (ROOT / "docs" / "reference" / "nodes.md").read_text(encoding="utf-8") == reference(
         node_types()
     ), fix
-    api = subprocess.run(
-        [sys.executable, ROOT / "scripts" / "api_reference.py"], capture_output=True, check=True
-    )
-    assert (ROOT / "docs" / "reference" / "api.md").read_bytes().splitlines() == api.stdout.splitlines(), fix
+    for script, page in (("api_reference.py", "api.md"), ("status_reference.py", "statuses.md")):
+        printed = subprocess.check_output([sys.executable, ROOT / "scripts" / script])
+        assert (ROOT / "docs" / "reference" / page).read_bytes().splitlines() == printed.splitlines(), fix
     assert json.loads((ROOT / "graphs" / "schema.json").read_text()) == graph_schema(node_types()), fix
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from respgraph import Events, Gap, History, Node, Progress, Rates, Signal, UserError, param
 from respgraph.dsp.streaming import segments
-from respgraph.engine.streams import NO_PEAK, TOLERANCE_S, WARMING_UP, Array, runs, samples_before
+from respgraph.engine.streams import TOLERANCE_S, Array, runs, samples_before
 from respgraph.nodes.estimators.breath_count import regularity
 from respgraph.nodes.estimators.swing_count import (
     adaptive_bandpass,
@@ -15,6 +15,7 @@ from respgraph.nodes.estimators.swing_count import (
     dominant_frequency,
     maximum_window_s,
 )
+from respgraph.statuses import NO_PEAK, WARMING_UP
 
 SHORTEST_STRETCH_S, EDGE_S, BRIDGED_S = 20.0, 1.0, 0.5
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from respgraph import Events, Node, Rates, UserError, Window, Windows, param
-from respgraph.engine.streams import NO_PEAK, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.estimators.trimmed_rate import why_no_estimate
+from respgraph.statuses import NO_PEAK
 
 LONGEST_BREATH_S = 15.0
 

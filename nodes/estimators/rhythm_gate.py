@@ -4,8 +4,9 @@ import numpy as np
 
 from respgraph import History, Node, Progress, Rates, Signal, param
 from respgraph.dsp.spectra import share_near, spectrum_hz, welch_shares
-from respgraph.engine.streams import NO_PEAK, OK, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.estimators.spectra import RESOLUTION_HZ, require_breathing_rate
+from respgraph.statuses import NO_PEAK, OK
 
 SEGMENT_S = 16.0
 _SAMPLES_AT_ONCE = 1 << 14

@@ -12,8 +12,8 @@ from respgraph.dsp.spectra import (
     spectrum_hz,
     welch_shares,
 )
-from respgraph.engine.streams import NO_PEAK, OK
 from respgraph.nodes.estimators.trimmed_rate import why_no_estimate
+from respgraph.statuses import NO_PEAK, OK
 
 TOP_HZ, RESOLUTION_HZ = 2.0, 1 / 128
 MAX_RATE_HZ = 200.0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from respgraph import Events, Node, Rates, UserError, Window, Windows, param
-from respgraph.engine.streams import NO_PEAK, WARMING_UP, Array
+from respgraph.engine.streams import Array
+from respgraph.statuses import NO_PEAK, WARMING_UP
 
 FEATURES = ("amplitude_cv", "amplitude", "trough_interval_cv", "true_turns")
 MAX_GAP_SHARE = 0.25

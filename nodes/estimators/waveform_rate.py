@@ -8,10 +8,11 @@ from respgraph import Rates, Signal, Windows, param
 from respgraph.dsp.peaks import local_maxima, vertex_offset
 from respgraph.dsp.spectra import autocorrelation, highest_peak_hz, share_near, spectrum_hz, without_trend
 from respgraph.dsp.streaming import segments
-from respgraph.engine.streams import NO_PEAK, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.estimators.breath_count import regularity
 from respgraph.nodes.estimators.spectra import BandEstimator, require_breathing_rate
 from respgraph.nodes.estimators.trimmed_rate import why_no_estimate
+from respgraph.statuses import NO_PEAK
 
 Estimate = tuple[float, float]  # breaths/min, and a quality from 0 to 1
 NONE: Estimate = (math.nan, 0.0)

@@ -5,8 +5,7 @@ import numpy as np
 from respgraph import Gap, Node, Signal, param
 from respgraph.dsp.filters import moving_mean
 from respgraph.engine.streams import Array, runs
-
-MOTION = "motion"
+from respgraph.statuses import MOTION
 
 
 def movement(accel: Array, count: int) -> Array:

@@ -5,7 +5,8 @@ import numpy as np
 from respgraph import History, Node, Progress, Spectra, UserError, param
 from respgraph.dsp.peaks import local_maxima
 from respgraph.dsp.spectra import to_shares
-from respgraph.engine.streams import NO_PEAK, OK, TOLERANCE_S, Array
+from respgraph.engine.streams import TOLERANCE_S, Array
+from respgraph.statuses import NO_PEAK, OK
 
 LOW_HZ, HIGH_HZ = 0.075, 1.0
 

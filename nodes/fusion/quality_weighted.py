@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph import Node, RateJoin, Rates, UserError, param
-from respgraph.engine.streams import NO_PEAK, OK, WARMING_UP, Array
+from respgraph.engine.streams import Array
+from respgraph.statuses import NO_PEAK, OK, WARMING_UP
 
 HEART = "heart_rate_bpm"
 

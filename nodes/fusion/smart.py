@@ -5,6 +5,7 @@ import numpy as np
 from respgraph import Node, RateJoin, Rates, param
 from respgraph.engine.streams import Array
 from respgraph.nodes.fusion.quality_weighted import main_reason
+from respgraph.statuses import DISAGREEMENT
 
 
 def agreed_rate(rates: Array, max_sd_bpm: float = 4.0) -> Array:
@@ -16,7 +17,8 @@ def agreed_rate(rates: Array, max_sd_bpm: float = 4.0) -> Array:
 class SmartFusion(Node, type="smart_fusion"):
     """The mean of several rates, withheld if one is missing or they disagree, after Karlen et al. (2013).
 
-    Rows come at the times of the first input. Quality is the mean of the inputs' qualities.
+    Rows come at the times of the first input. Quality is the mean of the inputs' qualities. Rates that
+    are too far apart give the status "disagreement".
     """
 
     max_sd_bpm: float = param(4.0, "Largest standard deviation of the rates, in breaths/min.", ge=0)
@@ -27,6 +29,7 @@ class SmartFusion(Node, type="smart_fusion"):
 
     def process(self, rates: list[Rates]) -> Rates:
         streams = self._join.add(*rates)
-        rate = agreed_rate(np.array([stream.rate for stream in streams]), self.max_sd_bpm)
+        rate = agreed_rate(given := np.array([stream.rate for stream in streams]), self.max_sd_bpm)
         quality = np.mean([stream.quality for stream in streams], axis=0)
-        return Rates.of(streams[0].times, rate, quality, main_reason(streams), streams[0].progress)
+        why_not = np.where(np.isnan(given).any(axis=0), main_reason(streams), DISAGREEMENT)
+        return Rates.of(streams[0].times, rate, quality, why_not, streams[0].progress)

@@ -4,9 +4,9 @@ import logging
 import math
 
 from respgraph import Node, Rates, UserError, param
-from respgraph.engine.streams import WARMING_UP
 from respgraph.io.link import frames
 from respgraph.io.link.port import Port
+from respgraph.statuses import WARMING_UP
 
 log = logging.getLogger("respgraph")
 _REPEAT_S = 5.0

@@ -11,6 +11,7 @@ from respgraph.io.files.detect import open_recording
 from respgraph.io.files.ticks import ticks_of
 from respgraph.io.tracks import Recording
 from respgraph.nodes.sources.base import SensorSource
+from respgraph.nodes.sources.plausibility import check_given_rate
 
 log = logging.getLogger("respgraph")
 
@@ -43,6 +44,8 @@ class FileSource(SensorSource, type="file"):
         paths = [Path(name).expanduser() for name in (self.path, *self.parts)]
         with self._naming_the_file():
             recording = open_recording(paths, self.read_options())
+            if "ecg" in recording.tracks and recording.rate_origin.startswith("--fs"):
+                check_given_rate(recording)
         self.duration_s, self.recorded_at = recording.duration_s, recording.started
         self.marks = recording.marks
         return recording

@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 from respgraph import Chunk, UserError, param
 from respgraph.io.link.connection import Connection, Piece
-from respgraph.io.link.health import LEAD_OFF, MEASURING, RECEIVING, LinkHealth
+from respgraph.io.link.health import MEASURING, RECEIVING, LinkHealth
 from respgraph.io.link.receiving import BaseReceiver
 from respgraph.nodes.sources.base import SensorSource
+from respgraph.statuses import LEAD_OFF, advice_on
 
 log = logging.getLogger("respgraph")
 
@@ -23,8 +24,6 @@ class LiveSource(SensorSource):
     reconnect_s: float | None = param(None, "End the run when the device has been gone this long.", ge=0)
 
     is_live = True
-    advice: ClassVar[Mapping[str, str]] = {}
-    """What to tell the user when the link gets into a state."""
 
     @cached_property
     def health(self) -> LinkHealth:
@@ -101,7 +100,7 @@ class LiveSource(SensorSource):
             log.info("%s: %s.", self.place, self.describe())
         if self.health.state == state or self.reconnect_s == 0:
             return
-        if self.health.state in self.advice and state != self._receiver.gone:
-            log.warning("%s: %s", self.place, self.advice[self.health.state])
+        if (advice := advice_on(self.health.state)) and state != self._receiver.gone:
+            log.warning("%s: %s. %s", self.place, self.health.state, advice)
         elif self.health.state == RECEIVING and told_format:
             log.info("%s: receiving again.", self.place)

@@ -1,8 +1,6 @@
 """The `lsl_inlet` node: a stream of the Lab Streaming Layer."""
 
 from respgraph import param
-from respgraph.engine.streams import NO_SIGNAL
-from respgraph.io.link.health import DISCONNECTED
 from respgraph.io.link.lsl import Inlets
 from respgraph.io.link.stamped import StampedReceiver
 from respgraph.nodes.sources.live import LiveSource
@@ -20,10 +18,6 @@ class LslSource(LiveSource, type="lsl_inlet", prefix="lsl"):
     )
 
     input_param = "name"
-    advice = {
-        DISCONNECTED: "the stream is gone. Start its program again; the time until then is a gap.",
-        NO_SIGNAL: "the stream has gone quiet.",
-    }
 
     @property
     def place(self) -> str:

@@ -1,9 +1,7 @@
 """The `polar` node: a Polar H10 chest strap."""
 
 from respgraph import UserError, param
-from respgraph.engine.streams import NO_SIGNAL
 from respgraph.io.link import pmd
-from respgraph.io.link.health import DISCONNECTED
 from respgraph.io.link.stamped import StampedReceiver
 from respgraph.io.link.strap import Strap
 from respgraph.io.tracks import ReadOptions
@@ -22,10 +20,6 @@ class PolarSource(LiveSource, type="polar", prefix="polar"):
     wait_s: float = param(45.0, "Seconds to look for the strap, and to wait for its first samples.", gt=0)
 
     input_param = "id"
-    advice = {
-        DISCONNECTED: "the connection is lost. Bring the strap closer; the time until it is back is a gap.",
-        NO_SIGNAL: "the strap has gone quiet.",
-    }
 
     @property
     def place(self) -> str:

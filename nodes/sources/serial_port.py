@@ -3,9 +3,7 @@
 import logging
 
 from respgraph import UserError, param
-from respgraph.engine.streams import NO_SIGNAL
 from respgraph.io.link import frames
-from respgraph.io.link.health import DAMAGED, LEAD_OFF, UNPLUGGED
 from respgraph.io.link.port import Port
 from respgraph.io.link.receiver import Receiver
 from respgraph.nodes.sources.live import LiveSource
@@ -32,12 +30,6 @@ class SerialSource(LiveSource, type="serial", prefix="serial"):
     )
 
     input_param = "port"
-    advice = {
-        LEAD_OFF: "a lead is off. Press the electrodes on; the run starts with the first readings.",
-        UNPLUGGED: "it is gone. Plug the board in again; the time until then is a gap.",
-        NO_SIGNAL: "the board has gone quiet.",
-        DAMAGED: "its bytes have become unreadable. Check the cable, and that nothing else reads the port.",
-    }
     _receiver: Receiver
 
     @property

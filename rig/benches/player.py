@@ -11,16 +11,7 @@ from respgraph.io.link.frames import Unpacker, pack
 from respgraph.rig.benches.bench_file import Dac
 from respgraph.rig.benches.driver import Driver
 from respgraph.rig.errors import RigError
-
-DAC_RATE_HZ = 500
-BLOCK_RATE_HZ = 50
-CODES_PER_BLOCK = DAC_RATE_HZ // BLOCK_RATE_HZ
-DAC_MIDDLE = 2048
-COUNTS_PER_G = 16384
-
-FAULT_FLAGS = {"lead_off": 1, "lead_off_ra": 2, "reset": 4, "sensor_absent": 8, "bus_stuck": 16}
-LAST_FLAG = 128
-BLOCK = np.dtype([("flags", "u1"), ("accel", "<i2", 3), ("codes", "<u2", CODES_PER_BLOCK)])
+from respgraph.rig.signals.blocks import BLOCK_RATE_HZ
 
 _REVISION = 1
 _SETUP, _BLOCK, _READY, _REPORT = 0x20, 0x21, 0x30, 0x31

@@ -9,9 +9,10 @@ from respgraph.io.link.whole_lines import looks_like_text
 from respgraph.rig.benches.bench_file import DeviceFeature, Feature
 from respgraph.rig.benches.build import Firmware
 from respgraph.rig.benches.driver import Driver, Line
-from respgraph.rig.benches.player import FAULT_FLAGS, LAST_FLAG, Player
+from respgraph.rig.benches.player import Player
 from respgraph.rig.errors import DeviceFailure, MissingFeature
 from respgraph.rig.signals import align
+from respgraph.rig.signals.blocks import FAULT_FLAGS, LAST_FLAG
 from respgraph.rig.signals.capture import Capture, Tape
 from respgraph.rig.signals.stimulus import OnClip, Stimulus
 

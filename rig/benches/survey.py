@@ -4,11 +4,11 @@ import numpy as np
 
 from respgraph.engine.streams import Array
 from respgraph.io.link import frames
-from respgraph.io.link.health import LEAD_OFF
 from respgraph.rig.benches.rig import Rig
 from respgraph.rig.errors import DeviceFailure
 from respgraph.rig.signals.capture import Capture
 from respgraph.rig.signals.stimulus import Stimulus
+from respgraph.statuses import LEAD_OFF
 
 WITHOUT = {
     "accelerometer": "the device sends no accelerometer readings",

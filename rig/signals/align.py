@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from respgraph import Signal
 from respgraph.engine.streams import Array
-from respgraph.rig.benches.player import DAC_RATE_HZ
 from respgraph.rig.errors import DeviceFailure
+from respgraph.rig.signals.blocks import DAC_RATE_HZ
 
 QUIET_S, MARKER_S, GUARD_S = 1.5, 1.0, 1.0
 LEAD_IN_S = QUIET_S + MARKER_S + GUARD_S

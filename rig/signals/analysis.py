@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from respgraph import Rates, Signal, UserError, run
-from respgraph.api import GraphLike
+from respgraph import Rates, Signal, UserError
+from respgraph.api import GraphLike, run
 from respgraph.engine.streams import Array
 
 

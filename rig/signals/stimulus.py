@@ -14,7 +14,7 @@ from respgraph import Signal, UserError
 from respgraph.engine.errors import suggest
 from respgraph.engine.streams import Array, runs
 from respgraph.inputs import parse_input, read_input
-from respgraph.rig.benches.player import (
+from respgraph.rig.signals.blocks import (
     BLOCK,
     BLOCK_RATE_HZ,
     CODES_PER_BLOCK,

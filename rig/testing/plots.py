@@ -3,8 +3,8 @@
 import numpy as np
 
 from respgraph.engine.streams import Array, runs
-from respgraph.rig.benches.player import BLOCK_RATE_HZ, DAC_RATE_HZ
 from respgraph.rig.errors import DeviceFailure, MissingFeature
+from respgraph.rig.signals.blocks import BLOCK_RATE_HZ, DAC_RATE_HZ
 from respgraph.rig.signals.capture import Capture
 
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 520, 150, 46, 20, 18

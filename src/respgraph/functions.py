@@ -10,7 +10,8 @@ import numpy as np
 from respgraph.engine.buffers import Window, Windows
 from respgraph.engine.errors import UserError
 from respgraph.engine.node import Node, param
-from respgraph.engine.streams import NO_PEAK, NO_SIGNAL, WARMING_UP, Rates, Signal
+from respgraph.engine.streams import Rates, Signal
+from respgraph.statuses import NO_PEAK, NO_SIGNAL, WARMING_UP
 
 UNSTATED_QUALITY = 0.5
 

@@ -15,7 +15,8 @@ from respgraph.api import collect, run
 from respgraph.engine.buffers import GapLog, Windows
 from respgraph.engine.graph import load_graph
 from respgraph.engine.node import Node, Source, input_ports, output_ports
-from respgraph.engine.streams import OK, Chunk, Events, Progress, Rates, Signal, Spectra
+from respgraph.engine.streams import Chunk, Events, Progress, Rates, Signal, Spectra
+from respgraph.statuses import LEAD_OFF, OK, WARMING_UP
 
 __all__ = ["check_node", "example_streams"]
 
@@ -218,7 +219,7 @@ def _holed(signal: Signal) -> Signal:
     data = signal.data.copy()
     for start, end in GAPS:
         data[signal.count_before(start) : signal.count_before(end)] = np.nan
-    return Signal.of(data, signal.rate, signal.unit, signal.channels, reason="lead off")
+    return Signal.of(data, signal.rate, signal.unit, signal.channels, reason=LEAD_OFF)
 
 
 def _spectra(waveform: Signal) -> Spectra:
@@ -229,7 +230,7 @@ def _spectra(waveform: Signal) -> Spectra:
         samples = window.chunks[0].data[:, 0]
         if window.start >= 0:
             row[0] = np.abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)), 512)) ** 2
-    status = np.where(np.isfinite(power[:, 0, 0]), OK, [window.gap or "warming up" for window in windows])
+    status = np.where(np.isfinite(power[:, 0, 0]), OK, [window.gap or WARMING_UP for window in windows])
     times = np.array([window.time for window in windows])
     progress = Progress(waveform.progress.now, final=True)
     return Spectra(times, power, status, frequencies, waveform.channels, progress)

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from respgraph import Gap, History, Node, Signal, param
-from respgraph.dsp.ecg_faults import NOISE
 from respgraph.engine.streams import Array
 from respgraph.nodes.learned.artifacts.features import FEATURES, SEGMENT_S, artifact_features
 from respgraph.nodes.learned.stored import stored_model
+from respgraph.statuses import NOISE
 
 MODEL_VERSION = 1
 MODEL_PATH = Path(__file__).with_name("weights.json")

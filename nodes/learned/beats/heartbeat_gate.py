@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph import Events, Gap, History, Node, Progress, Signal, param
-from respgraph.dsp.ecg_faults import LEAD_OFF, NOISE, name_fault
+from respgraph.dsp.ecg_faults import name_fault
 from respgraph.dsp.ecg_rate import check_ecg_rate
-from respgraph.engine.streams import NO_SIGNAL, WARMING_UP, merge_gaps, samples_before
+from respgraph.engine.streams import merge_gaps, samples_before
 from respgraph.nodes.learned.beats.heartbeat_features import (
     COMPARED_S,
     FEWEST_MARKS,
@@ -17,6 +17,7 @@ from respgraph.nodes.learned.beats.heartbeat_features import (
 )
 from respgraph.nodes.learned.beats.model import BeatModel, load_model
 from respgraph.nodes.learned.beats.waves import Floats, make_waves, resampling_ratio
+from respgraph.statuses import LEAD_OFF, NO_SIGNAL, NOISE, WARMING_UP
 
 _OPEN_ODDS, _CLOSE_ODDS = 4.0, -1.5
 """Opening takes far stronger evidence than staying open: chance must not open the gate on hours of noise."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from respgraph import Node, Signal, Spectra, UserError
-from respgraph.engine.streams import OK, Array, samples_before
+from respgraph.engine.streams import Array, samples_before
 from respgraph.nodes.learned.breathing.reading import SLOTS
 from respgraph.nodes.learned.breathing.spectra import Floats, by_lead, steps_of
 from respgraph.nodes.learned.breathing.traces import (
@@ -15,6 +15,7 @@ from respgraph.nodes.learned.breathing.traces import (
     STEP_S,
     TraceWindows,
 )
+from respgraph.statuses import OK
 
 _LENGTH, _FADE, _MARGIN = 150, 10, 5  # samples
 _INTERVAL_DELAY = 3  # an interval is stamped at its end, so it trails the other traces

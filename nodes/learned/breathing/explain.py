@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from respgraph import Node, Rates, Signal, param
-from respgraph.dsp.ecg_faults import NOISE
 from respgraph.engine.buffers import GapLog
-from respgraph.engine.streams import NO_PEAK, NO_SIGNAL, OK, WARMING_UP, Array
-from respgraph.nodes.learned.breathing.pace_network import PAUSE, TOO_FAST
+from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.traces import RATE_HZ, TILT, TraceWindows
+from respgraph.statuses import MOTION, NO_PEAK, NO_SIGNAL, NOISE, OK, PAUSE, TOO_FAST, WARMING_UP
 
-MOTION = "motion"
 _RECENT_S, _NOW_S = 25.0, 3.0
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from respgraph import Events, Node, Progress, Rates, Signal, Spectra, param
 from respgraph.engine.buffers import Steps
-from respgraph.engine.streams import NO_PEAK, OK, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing import quality as rules
 from respgraph.nodes.learned.breathing.model import load_model
 from respgraph.nodes.learned.breathing.past import Past
@@ -18,8 +18,8 @@ from respgraph.nodes.learned.breathing.rhythm import sensor_lost
 from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, WINDOW
 from respgraph.nodes.learned.breathing.traces import RATE_HZ, STEP_S, TraceWindows
 from respgraph.nodes.learned.breathing.tracker import PaceTracker, Tracked
+from respgraph.statuses import NO_PEAK, OK, PAUSE, TOO_FAST
 
-PAUSE, TOO_FAST = "pause", "too fast"
 _BREATHED_S = 45.0
 _FAST_ROWS = 4  # the signs of breathing too fast flicker, and its mirror image would show between them
 _SLOT_NAMES = tuple(f"{STEP_S * back:g}s_ago" for back in reversed(range(SLOTS)))

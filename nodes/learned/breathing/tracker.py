@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from respgraph.engine.streams import NO_SIGNAL, OK, WARMING_UP, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.features import FeatureMaker
 from respgraph.nodes.learned.breathing.flow import Flow, FlowMaker
 from respgraph.nodes.learned.breathing.model import Model
@@ -15,6 +15,7 @@ from respgraph.nodes.learned.breathing.reading import SLOTS
 from respgraph.nodes.learned.breathing.rhythm import SEEN_ROWS, Clues
 from respgraph.nodes.learned.breathing.spectra import WINDOW, Floats, Mask, short_spectra, steps_of
 from respgraph.nodes.learned.breathing.traces import AMPLITUDE, HOP, PER_LEAD
+from respgraph.statuses import NO_SIGNAL, OK, WARMING_UP
 
 _FEWEST_SEEN = 5
 _FRESH = 15  # samples, among which a sensor must have given one

@@ -11,8 +11,8 @@ import numpy as np
 from respgraph import NodeError, Rates, UserError
 from respgraph.engine.graph import Graph
 from respgraph.engine.scheduler import Scheduler, Streams
-from respgraph.engine.streams import OK, WARMING_UP
 from respgraph.nodes.sources.sim import SimSource
+from respgraph.statuses import OK, WARMING_UP
 
 log = logging.getLogger("respgraph")
 

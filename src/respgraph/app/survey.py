@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from respgraph import Events, Gap, Pipeline, Signal
+from respgraph import Events, Gap, Signal
+from respgraph.api import Pipeline
 from respgraph.app.summary import warm_up_s
 from respgraph.dsp.ecg_faults import Hum, clipped_share, measure_hum
 from respgraph.dsp.ecg_rate import LOWEST_RATE_HZ
 from respgraph.engine.graph import load_graph
-from respgraph.engine.streams import TOLERANCE_S, WARMING_UP
+from respgraph.engine.streams import TOLERANCE_S
 from respgraph.io.channels import list_channels
 from respgraph.io.describe import SIGNAL_NAMES, describe_track, length, printable, tally
 from respgraph.io.tracks import Recording, is_silence
 from respgraph.nodes.estimators.heart_rate import MAX_INTERVAL_S
 from respgraph.nodes.sources.file import FileSource
+from respgraph.statuses import WARMING_UP
 
 NOTABLE_HUM = 0.05
 NOTABLE_CLIPPING = 0.001

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from respgraph.engine.streams import NO_SIGNAL
+from respgraph.statuses import CLIPPING, LEAD_OFF, NO_SIGNAL, NOISE
 
-NOISE, CLIPPING, LEAD_OFF = "noise", "clipping", "lead off"
 MAINS_HZ = (50.0, 60.0)
 _HUM_SEGMENT_S = 2.0
 _HUM_SEGMENTS = 200

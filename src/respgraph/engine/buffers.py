@@ -8,17 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from respgraph.engine.errors import UserError
-from respgraph.engine.streams import (
-    TOLERANCE_S,
-    WARMING_UP,
-    Array,
-    Chunk,
-    Gap,
-    Progress,
-    Rates,
-    Signal,
-    merge_gaps,
-)
+from respgraph.engine.streams import TOLERANCE_S, Array, Chunk, Gap, Progress, Rates, Signal, merge_gaps
+from respgraph.statuses import WARMING_UP
 
 C = TypeVar("C", bound=Chunk)
 

@@ -14,7 +14,8 @@ from respgraph.engine.blanks import Blanks
 from respgraph.engine.chain import Chain, Streams
 from respgraph.engine.errors import UserError
 from respgraph.engine.feed import Tick, split, tick_time
-from respgraph.engine.streams import WARMING_UP, Chunk, Progress, Signal, runs, samples_before, samples_in
+from respgraph.engine.streams import Chunk, Progress, Signal, runs, samples_before, samples_in
+from respgraph.statuses import WARMING_UP
 
 LONG_GAP_S = 3600.0
 _LEAD_IN_S = 600.0  # of the gap, for new nodes: their first rows then give its reason, not "warming up"

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from respgraph.engine import plotting
 from respgraph.engine.errors import UserError
+from respgraph.statuses import NO_SIGNAL, OK
 
 Array = NDArray[np.float64]
 
 TOLERANCE_S = 1e-9  # absorbs rounding in `count / rate`
-OK, WARMING_UP, NO_PEAK, NO_SIGNAL = "ok", "warming up", "no peak", "no signal"
 RATE_COLUMNS = ("time_s", "rate_bpm", "quality", "heart_rate_bpm", "status")
 """What every table of rates begins with."""
 

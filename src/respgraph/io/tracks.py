@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from respgraph.engine.errors import UserError
 from respgraph.engine.streams import Mark as Mark
+from respgraph.statuses import MISSING_SAMPLES, NOT_RECORDED, PAUSE
 
 Floats = NDArray[np.float64]
 
@@ -21,7 +22,6 @@ MAX_PAUSED_S = 14 * 86_400.0
 MAX_MARKS = 100_000
 BLOCK_SAMPLES = 1 << 16
 TIME_OF_DAY = "time of day"
-MISSING, PAUSE = "missing samples", "pause"
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Block(NamedTuple):
     """Consecutive samples, `values[n, channels]`, and the reason for any NaN among them."""
 
     values: Floats
-    reason: str = MISSING
+    reason: str = MISSING_SAMPLES
 
     @property
     def is_gap(self) -> bool:
@@ -167,10 +167,15 @@ def checked_rate(rate: float) -> float:
 
 def check_paused(seconds: float, fix: str = "Split the file.") -> None:
     if not seconds <= MAX_PAUSED_S:
-        raise UserError(f"its pauses pass the limit of {MAX_PAUSED_S / 86_400:g} days. {fix}")
+        raise UserError(f"its gaps pass the limit of {MAX_PAUSED_S / 86_400:g} days. {fix}")
 
 
-def gap_blocks(samples: int, channels: int, reason: str = MISSING) -> Iterator[Block]:
+def stored_reason(reason: str) -> str:
+    """A gap's reason as a file holds it. Release 0.2.0 wrote "pause" for time that was not recorded."""
+    return NOT_RECORDED if reason == PAUSE else reason
+
+
+def gap_blocks(samples: int, channels: int, reason: str = MISSING_SAMPLES) -> Iterator[Block]:
     """A gap of any length, in blocks that take no memory."""
     for start in range(0, samples, BLOCK_SAMPLES):
         yield Block(np.broadcast_to(np.nan, (min(BLOCK_SAMPLES, samples - start), channels)), reason)

@@ -11,6 +11,7 @@ from respgraph import Signal, Source, UserError, param
 from respgraph.engine.streams import Array, samples_before
 from respgraph.sim import body
 from respgraph.sim.script import Spans, cycles, during, steps, value_at
+from respgraph.statuses import LEAD_OFF
 
 BLOCK_S = 10.0
 BELT_HZ = 25.0
@@ -91,9 +92,7 @@ class Subject(Source):
             if self.leads:
                 first, times = _grid(start, end, self.fs)
                 names = list(body.LEADS)[: self.leads]
-                tick["ecg"] = Signal.of(
-                    self._ecg(times, beats, block), self.fs, "mV", names, first, "lead off"
-                )
+                tick["ecg"] = Signal.of(self._ecg(times, beats, block), self.fs, "mV", names, first, LEAD_OFF)
             if self.accel_fs:
                 first, times = _grid(start, end, self.accel_fs)
                 tick["accel"] = Signal.of(self._accel(times, block), self.accel_fs, "g", list("xyz"), first)

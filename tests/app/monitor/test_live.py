@@ -30,7 +30,7 @@ def test_numbers_go_with_the_board_and_only_new_ones_come_back(live, board, wire
     assert [lane.name for lane in one.dashboard.accel.plot.lanes] == ["x", "y", "z"]
     stream.stop()
     board.unplug()
-    until(lambda: "Board unplugged" in titles(one))
+    until(lambda: "Unplugged" in titles(one))
     assert (rate(one), one.panel.heart.text()) == (None, NO_NUMBER)
     board.plug_in()
     until(lambda: one.control.session.intake.link.reconnects)

@@ -12,9 +12,10 @@ from respgraph.api import collect
 from respgraph.app.evaluation.marks import read_beat_marks, read_breath_marks, read_rate_file
 from respgraph.app.records import Record, find_records
 from respgraph.engine.graph import load_graph
-from respgraph.engine.streams import OK, WARMING_UP, Array
+from respgraph.engine.streams import Array
 from respgraph.inputs import open_input, parse_input
 from respgraph.nodes.sources.file import FileSource
+from respgraph.statuses import OK, WARMING_UP
 
 log = logging.getLogger("respgraph")
 FIRST_S, STEP_S, WINDOW_S = 60.0, 5.0, 45.0

@@ -63,12 +63,6 @@ class Evaluation:
     records: dict[str, RecordResult] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
 
-    def __repr__(self) -> str:
-        from respgraph.app.evaluation import tables
-
-        failures = [f"Failed: {failure}" for failure in tables.failures(self)]
-        return tables.as_text(tables.pooled_tables(self), [*tables.notes(self), *failures])
-
     def to_pandas(self, table: str = "rates", pooled: bool = False) -> Any:
         """A DataFrame with a row per graph and record, or per graph if `pooled`.
 

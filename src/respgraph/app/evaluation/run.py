@@ -13,6 +13,7 @@ from typing import Any, get_args
 from respgraph import UserError
 from respgraph.api import GraphLike
 from respgraph.app.batch.workers import run_tasks
+from respgraph.app.evaluation import tables
 from respgraph.app.evaluation.entry import SCORED_OUTPUTS, Entry, make_entries, reads_belt_only
 from respgraph.app.evaluation.reference import Kind
 from respgraph.app.evaluation.results import Evaluation, Problem
@@ -23,6 +24,12 @@ from respgraph.engine.registry import Plugin
 
 log = logging.getLogger("respgraph")
 PROGRESS_EVERY_S = 5.0
+
+
+class _Printable(Evaluation):
+    def __repr__(self) -> str:
+        failures = [f"Failed: {failure}" for failure in tables.failures(self)]
+        return tables.as_text(tables.pooled_tables(self), [*tables.notes(self), *failures])
 
 
 def evaluate(
@@ -103,7 +110,7 @@ def evaluate_entries(
                 log.info("%d of %d records done", len(outcomes), len(tasks))
                 due = time.monotonic() + PROGRESS_EVERY_S
     belt_readers = [label for label, graph in loaded.items() if reads_belt_only(graph)]
-    evaluation = Evaluation(str(folder), hold_s, list(loaded), belt_readers)
+    evaluation = _Printable(str(folder), hold_s, list(loaded), belt_readers)
     for index, record in enumerate(records):
         if (result := outcomes[index].value) is None:
             evaluation.problems.append(

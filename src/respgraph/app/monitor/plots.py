@@ -8,7 +8,8 @@ import numpy as np
 from respgraph import Events, Gap, Rates, Signal, Spectra
 from respgraph.app.monitor import theme
 from respgraph.app.monitor.scope import TREND_S
-from respgraph.engine.streams import OK, Array, merge_gaps
+from respgraph.engine.streams import Array, merge_gaps
+from respgraph.statuses import OK
 
 FAST_S, SLOW_S = 10.0, 60.0
 MOST_LANES = 64

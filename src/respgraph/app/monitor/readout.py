@@ -13,8 +13,8 @@ from respgraph.app.graph_text import dotted
 from respgraph.app.monitor.control import Control
 from respgraph.app.monitor.session import Session
 from respgraph.dsp.ecg_faults import clipped_share, flat_share, measure_hum
-from respgraph.engine.streams import NO_SIGNAL, OK, WARMING_UP
 from respgraph.io.link import health
+from respgraph.statuses import CLIPPING, LEAD_OFF, NO_SIGNAL, OK, STATUSES, WARMING_UP, advice_on
 
 STALE_S = 2.5
 """No number is shown when the input or its analysis is this far behind the clock."""
@@ -23,24 +23,16 @@ LOST_S = 0.5
 AWAITED = "waiting for a new estimate"
 _LOOK_BACK_S = 4.0
 _HUM_SHARE, _CLIPPED_SHARE = 0.2, 0.004
-_LEAD_OFF = "An electrode or its cable has come loose. Press it back on."
-_LINK_FAULTS = {
-    health.UNPLUGGED: ("Board unplugged", "Plug it in again. The run and its recording then go on."),
-    health.DAMAGED: ("Unreadable data", "Check the cable, and that no other program reads the port."),
-    health.DISCONNECTED: ("Disconnected", "The run and its recording go on when the sensor is back."),
-    health.WRONG_RATE: (
-        "Wrong sample rate",
-        "The board does not sample at the rate that it declares. Load its firmware with `respgraph flash`.",
-    ),
-    health.LEAD_OFF: ("Lead off", _LEAD_OFF),
-    NO_SIGNAL: ("No signal", "The sensor has gone quiet."),
-}
 
 
 class Alert(NamedTuple):
     title: str
     advice: str
     severe: bool = True
+
+
+def _alert_on(status: str, severe: bool = True) -> Alert:
+    return Alert(status.capitalize(), advice_on(status), severe)
 
 
 @dataclass
@@ -122,18 +114,17 @@ def lost_now(signal: Signal) -> str:
     level = signal.between(now - 1.5, now).data[:, 0]
     # Only an ECG is sure to move; a sketch that ignores the lead-off pins prints a level line instead.
     is_ecg = signal.unit in ("mV", "counts") and now >= 1.5
-    return health.LEAD_OFF if is_ecg and flat_share(level, signal.rate, 1.5) == 1 else ""
+    return LEAD_OFF if is_ecg and flat_share(level, signal.rate, 1.5) == 1 else ""
 
 
 def ecg_alerts(ecg: Signal) -> list[Alert]:
     if why := lost_now(ecg):
-        return [Alert("Lead off", _LEAD_OFF) if why == health.LEAD_OFF else Alert("No ECG", f"Cause: {why}.")]
+        return [_alert_on(why) if why == LEAD_OFF else Alert("No ECG", f"Cause: {why}.")]
     recent, alerts = ecg.between(ecg.progress.now - _LOOK_BACK_S, math.inf).data[:, 0], []
     if len(recent) < ecg.rate * _LOOK_BACK_S / 2:
         return []
     if clipped_share(recent) > _CLIPPED_SHARE:
-        advice = "The ECG hits the amplifier's limit. Keep still, or move the electrodes closer together."
-        alerts.append(Alert("Clipping", advice, severe=False))
+        alerts.append(_alert_on(CLIPPING, severe=False))
     if (hum := measure_hum(recent, ecg.rate)).share > _HUM_SHARE:
         advice = (
             "Run the computer on its battery, move away from power cables, and check the third electrode."
@@ -176,8 +167,8 @@ def _run_alerts(control: Control) -> list[Alert]:
     intake, source = session.intake, loaded.graph.source
     if intake.error:
         alerts.append(Alert("The input failed", str(intake.error)))
-    elif intake.link and intake.link.state in _LINK_FAULTS and not intake.ended.is_set():
-        alerts.append(Alert(*_LINK_FAULTS[intake.link.state]))
+    elif intake.link and intake.link.state in STATUSES and not intake.ended.is_set():
+        alerts.append(_alert_on(intake.link.state))
     if (source.type, source.params) != (intake.spec.type, intake.spec.params):
         advice = f"The changes to node '{source.name}' apply when you press Connect."
         alerts.append(Alert("The input's settings have changed", advice, severe=False))

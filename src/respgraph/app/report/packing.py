@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph import Events, Gap, Rates, Signal, Spectra
-from respgraph.engine.streams import OK, TOLERANCE_S, Array, merge_gaps
+from respgraph.engine.streams import TOLERANCE_S, Array, merge_gaps
+from respgraph.statuses import OK
 
 BLOCK = 512
 """Points that share a scale. Each is rounded to one of 255 levels between the block's extremes."""

@@ -13,11 +13,11 @@ from respgraph.app.evaluation.tables import figure
 from respgraph.app.evaluation.trial import as_written
 from respgraph.app.report.packing import MAX_CHANNELS
 from respgraph.app.report.traces import RunTraces
-from respgraph.engine.streams import OK, WARMING_UP, Array
+from respgraph.engine.streams import Array
 from respgraph.io.describe import SIGNAL_NAMES
+from respgraph.statuses import OK, PAUSE, WARMING_UP
 
 MOST_OF_A_KIND = 50
-PAUSE = "pause"
 
 
 class Place(NamedTuple):

@@ -9,7 +9,6 @@ from respgraph.io.files.container import Container
 from respgraph.io.files.format import Format
 from respgraph.io.files.headed import choose_tracks
 from respgraph.io.files.parts import is_folder, open_file
-from respgraph.io.files.plausibility import check_given_rate
 from respgraph.io.files.spreadsheet import sheet_pieces
 from respgraph.io.files.text_file import PIECE_BYTES, open_text
 from respgraph.io.text.sidecar import sidecar_of
@@ -38,8 +37,6 @@ def open_recording(paths: Sequence[Path], options: ReadOptions) -> Recording:
         checked_rate(track.rate)
     if "ecg" not in recording.tracks:
         return recording
-    if recording.rate_origin.startswith("--fs"):
-        check_given_rate(recording)
     if (rate := recording.tracks["ecg"].rate) < 0.995 * LOW_RATE_HZ:
         recording.warn(
             f"{rate:.3g} Hz is a low rate for an ECG: the time and height of each beat will be rough, and "

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph import UserError
-from respgraph.io.tracks import PAUSE, Block, Floats, Recording, check_paused, gap_blocks
+from respgraph.io.tracks import Block, Floats, Recording, check_paused, gap_blocks, stored_reason
+from respgraph.statuses import NOT_RECORDED
 
 PADDING = "BAD end of recording"
 _SECONDS = rb"\d{1,12}(?:\.\d{0,30})?"
@@ -48,7 +49,7 @@ class Annotations:
                 start = float(onset) - self.origin_s
                 for text in filter(None, texts.decode(errors="replace").split("\x14")):
                     if length and (gap := _GAP.fullmatch(text)):
-                        gaps.append(_NotedGap(start, start + float(length), gap[1], gap[2]))
+                        gaps.append(_NotedGap(start, start + float(length), gap[1], stored_reason(gap[2])))
                     elif is_new and text != PADDING:
                         self.recording.mark(start, text)
         return gaps
@@ -74,7 +75,7 @@ class Timeline:
         missing = self._missing_before(records) if self._discontinuous else [0]
         for first, stop in pairwise(sorted({0, *np.flatnonzero(missing), len(records)})):
             reasons = (why for start, end, _, why in self._spans if start <= self._position < end)
-            yield from gap_blocks(missing[first], len(self._labels), next(reasons, PAUSE))
+            yield from gap_blocks(missing[first], len(self._labels), next(reasons, NOT_RECORDED))
             self._position += missing[first]
             yield from self._blanked(values[first * self._per_record : stop * self._per_record])
 

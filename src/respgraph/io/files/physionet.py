@@ -15,17 +15,9 @@ from respgraph.io.files.container import Container
 from respgraph.io.files.format import Format, explained
 from respgraph.io.files.parts import named_in
 from respgraph.io.files.physionet_header import NOTHING, Header, SignalLine, header_of, read_header
-from respgraph.io.tracks import (
-    PAUSE,
-    Block,
-    Channel,
-    Column,
-    ReadOptions,
-    Recording,
-    check_paused,
-    gap_blocks,
-)
+from respgraph.io.tracks import Block, Channel, Column, ReadOptions, Recording, check_paused, gap_blocks
 from respgraph.io.units import MV_PER_UNIT, known_unit
+from respgraph.statuses import NOT_RECORDED
 
 READ_SAMPLES = 1 << 19
 _BYTES_PER_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
@@ -116,7 +108,7 @@ def _blocks(segments: list[_Segment], layout: list[SignalLine], wanted: tuple[in
         if header and present and (columns := _locate(wanted, layout, header.signals)):
             yield from _segment_blocks(header, present, columns, signals)
             read = present
-        yield from gap_blocks((frames - read) * signals[0].per_frame, len(wanted), PAUSE)
+        yield from gap_blocks((frames - read) * signals[0].per_frame, len(wanted), NOT_RECORDED)
 
 
 def _locate(wanted: tuple[int, ...], layout: list[SignalLine], signals: list[SignalLine]) -> dict[int, int]:

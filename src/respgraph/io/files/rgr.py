@@ -26,7 +26,9 @@ from respgraph.io.tracks import (
     check_paused,
     gap_blocks,
     is_silence,
+    stored_reason,
 )
+from respgraph.statuses import DAMAGED_FILE
 
 VERSION = 2
 SUFFIX = ".rgr"
@@ -179,7 +181,7 @@ def _blocks(path: Path, body: int, number: int, signal: SignalHeader, picked: li
             blocks = _decode(stored, len(signal.channels), picked)
             missing += stored.first - position + sum(len(block.values) for block in blocks if block.is_gap)
             check_paused(missing / signal.rate, "Copy the file again.")
-            yield from gap_blocks(stored.first - position, len(picked), "damaged file")
+            yield from gap_blocks(stored.first - position, len(picked), DAMAGED_FILE)
             for block in blocks:
                 yield from (
                     gap_blocks(len(block.values), len(picked), block.reason) if block.is_gap else [block]
@@ -196,7 +198,7 @@ def _decode(stored: _Stored, channels: int, picked: list[int]) -> list[Block]:
             values = np.broadcast_to(np.nan, (stored.samples, len(picked)))
         blocks, done = [], 0
         for _, stop, reason in json.loads(spans) if spans != b"[]" else ():
-            blocks.append(Block(values[done : (done := max(done, stop))], str(reason)))
+            blocks.append(Block(values[done : (done := max(done, stop))], stored_reason(str(reason))))
         return [*blocks, Block(values[done:])]
     except (zlib.error, ValueError, TypeError, RecursionError):
         raise UserError(f"the block at sample {stored.first} does not fit its header.") from None

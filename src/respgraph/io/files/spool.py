@@ -7,7 +7,8 @@ import numpy as np
 
 from respgraph import Gap, Signal
 from respgraph.engine.streams import TOLERANCE_S, runs
-from respgraph.io.tracks import MISSING, Floats, is_silence
+from respgraph.io.tracks import Floats, is_silence
+from respgraph.statuses import MISSING_SAMPLES
 
 _SAMPLED_VALUES = 1 << 16
 _OUTLYING_SPREADS = 100
@@ -37,7 +38,7 @@ class Spool:
             alone = missing & ~missing.all(axis=1, keepdims=True)
             for gaps, column in zip(self.channel_gaps, alone.T, strict=True):
                 for start, stop in np.add(runs(column), chunk.start):
-                    _extend(gaps, Gap(start / self.rate, stop / self.rate, MISSING))
+                    _extend(gaps, Gap(start / self.rate, stop / self.rate, MISSING_SAMPLES))
         self.lowest = np.fmin(self.lowest, np.fmin.reduce(chunk.data))
         self.highest = np.fmax(self.highest, np.fmax.reduce(chunk.data))
         self._sample(chunk)

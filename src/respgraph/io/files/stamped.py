@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from respgraph.io.tracks import (
     BLOCK_SAMPLES,
-    PAUSE,
     Block,
     Channel,
     Column,
@@ -17,6 +16,7 @@ from respgraph.io.tracks import (
     check_paused,
     gap_blocks,
 )
+from respgraph.statuses import NOT_RECORDED
 
 SMOOTHING_S = 2.0
 DRIFT_S = 0.02
@@ -67,7 +67,7 @@ def stamped_channels(
         for stretch in stretches:
             places = _smoothed((times[stretch] - times[0]) * rate, max(1, round(SMOOTHING_S * rate)))
             first = max(done, round(places[0])) if done else 0
-            yield from gap_blocks(first - done, len(wanted), PAUSE)
+            yield from gap_blocks(first - done, len(wanted), NOT_RECORDED)
             even = _evenly(values[stretch][:, wanted], places - places[0], DRIFT_S * rate + 1)
             for start in range(0, len(even), BLOCK_SAMPLES):
                 yield Block(even[start : start + BLOCK_SAMPLES].astype(np.float64))

@@ -9,13 +9,14 @@ import numpy as np
 from respgraph import Gap, Progress, Signal, UserError
 from respgraph.engine.streams import TOLERANCE_S, merge_gaps, runs, samples_before
 from respgraph.io.describe import length
-from respgraph.io.tracks import PAUSE, Block, Floats, Recording, Track, gap_blocks
+from respgraph.io.tracks import Block, Floats, Recording, Track, gap_blocks
+from respgraph.statuses import NOT_RECORDED
 
 CHUNK_SAMPLES, CHUNK_VALUES, CHUNK_S = 1 << 19, 1 << 20, 3600
 """The most in a tick: of one channel, of all together, and in time. Longer is faster, and takes memory."""
 OUTLASTING_S = 2.0
-LONG_PAUSE_S = 60.0
-ANNOUNCED_PAUSES = 5
+LONG_HOLE_S = 60.0
+ANNOUNCED_HOLES = 5
 
 
 def ticks_of(recording: Recording) -> Iterator[dict[str, Signal]]:
@@ -24,7 +25,7 @@ def ticks_of(recording: Recording) -> Iterator[dict[str, Signal]]:
     main, first = next(iter(recording.tracks.items()))
     rates = [track.rate for track in recording.tracks.values() for _ in track.names]
     size = max(1, round(min(CHUNK_SAMPLES / max(rates), CHUNK_VALUES / sum(rates), CHUNK_S) * first.rate))
-    pauses, done = _Pauses(recording), 0.0
+    holes, done = _Holes(recording), 0.0
     for number in count(1):
         now = number * size / first.rate
         if (end := cursors[main].reach(now)) < now:
@@ -33,9 +34,9 @@ def ticks_of(recording: Recording) -> Iterator[dict[str, Signal]]:
         if end <= done:
             break
         tick = {port: cursor.until(end) for port, cursor in cursors.items()}
-        pauses.add(tick[main].progress.gaps, done := end)
+        holes.add(tick[main].progress.gaps, done := end)
         yield tick
-    pauses.add((), np.inf)
+    holes.add((), np.inf)
     if not done:
         raise UserError("it holds no samples.")
 
@@ -83,8 +84,8 @@ class Cursor:
         return np.where(finite, values, np.nan), runs(~present)
 
 
-class _Pauses:
-    """Warns of each long pause once its end is known."""
+class _Holes:
+    """Warns of each long time that was not recorded, once its end is known."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
@@ -92,13 +93,13 @@ class _Pauses:
         self._count = 0
 
     def add(self, gaps: Iterable[Gap], now: float) -> None:
-        pauses = merge_gaps([*self._open, *(gap for gap in gaps if gap.reason == PAUSE)])
-        self._open = [gap for gap in pauses if gap.end > now - TOLERANCE_S]
-        for start, end, _ in pauses[: len(pauses) - len(self._open)]:
-            if end - start >= LONG_PAUSE_S:
+        holes = merge_gaps([*self._open, *(gap for gap in gaps if gap.reason == NOT_RECORDED)])
+        self._open = [gap for gap in holes if gap.end > now - TOLERANCE_S]
+        for start, end, _ in holes[: len(holes) - len(self._open)]:
+            if end - start >= LONG_HOLE_S:
                 self._count += 1
                 self._recording.warn(
-                    f"It has a pause of {length(end - start)} after {length(start)}, which stays a gap."
-                    if self._count <= ANNOUNCED_PAUSES
-                    else "It has further long pauses."
+                    f"It has a hole of {length(end - start)} after {length(start)}, which stays a gap."
+                    if self._count <= ANNOUNCED_HOLES
+                    else "It has further long holes."
                 )

@@ -5,12 +5,13 @@ from collections import deque
 from itertools import chain
 
 from respgraph import UserError
-from respgraph.engine.streams import NO_SIGNAL, samples_before
+from respgraph.engine.streams import samples_before
 from respgraph.io.link import frames
-from respgraph.io.link.health import LEAD_OFF, RESET, UNPLUGGED, WRONG_RATE, LinkHealth
+from respgraph.io.link.health import LinkHealth
 from respgraph.io.link.rate_check import RateCheck
 from respgraph.io.link.timeline import MAX_JUMP_S, Lane, Timeline
 from respgraph.io.tracks import MAX_RATE_HZ, ReadOptions
+from respgraph.statuses import BOARD_RESET, LEAD_OFF, NO_SIGNAL, UNPLUGGED, WRONG_SAMPLE_RATE
 
 log = logging.getLogger("respgraph")
 _HELD_FRAMES = 250
@@ -117,7 +118,7 @@ class FramedStream:
             self._health.resets += 1
             if self._rate_check:
                 self._rate_check.restart()
-            timeline.cause = UNPLUGGED if timeline.cause == UNPLUGGED else RESET
+            timeline.cause = UNPLUGGED if timeline.cause == UNPLUGGED else BOARD_RESET
             log.warning("The board was reset, %.0f s into the run.", self._position / rate)
             by_host = round(timeline.time_at(arrived_s) * rate)
             self._position = max(self._position + 1, by_host - sum(len(one.ecg) for one in arriving))
@@ -158,7 +159,7 @@ class FramedStream:
                 speed * declared_hz,
                 declared_hz,
             )
-        self._timeline.withheld = WRONG_RATE if speed else ""
+        self._timeline.withheld = WRONG_SAMPLE_RATE if speed else ""
 
 
 def _follows(first: frames.Samples, second: frames.Samples, rate: float) -> bool:

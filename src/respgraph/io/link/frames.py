@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from respgraph.statuses import LEAD_OFF, NO_HEARTBEAT, NO_PEAK, NOISE, OK, WARMING_UP
+
 VERSION = 1
 BAUD = 115_200
 SYNC = b"\xa5\x5a"
@@ -21,7 +23,7 @@ ACCEL_MISSING = -32768
 LCD_COLUMNS = 16
 
 ACCELEROMETERS = ("none", "mpu6050", "adxl345", "adxl335", "other")
-BOARD_STATES = ("ok", "warming up", "lead off", "no heartbeat", "noise", "no peak")
+BOARD_STATES = (OK, WARMING_UP, LEAD_OFF, NO_HEARTBEAT, NOISE, NO_PEAK)
 
 TEXT_MODE = b"text\n"
 """Switches the board to lines for the Serial Plotter, until `ask_greeting()` or a reset."""
@@ -85,7 +87,7 @@ class Status:
     index: int
     rate_bpm: float | None = None
     heart_rate_bpm: float | None = None
-    state: str = "warming up"
+    state: str = WARMING_UP
     i2c_errors: int = 0
     dropped_samples: int = 0
 
@@ -101,7 +103,7 @@ class Show:
 
     rate_bpm: float | None
     heart_rate_bpm: float | None = None
-    status: str = "ok"
+    status: str = OK
 
 
 Frame = Greeting | Samples | Status | AskGreeting | Show
@@ -112,7 +114,7 @@ def ask_greeting() -> bytes:
     return encode(AskGreeting())
 
 
-def show(rate_bpm: float | None, heart_rate_bpm: float | None = None, status: str = "ok") -> bytes:
+def show(rate_bpm: float | None, heart_rate_bpm: float | None = None, status: str = OK) -> bytes:
     """The command that puts an estimate on the LCD. None or NaN shows dashes; `status` is cut to fit."""
     return encode(Show(rate_bpm, heart_rate_bpm, status))
 
@@ -255,7 +257,7 @@ def _parse(kind: int, payload: bytes) -> Frame | None:
             return _parse_greeting(payload)
         if kind == _STATUS:
             boot, index, rate, heart_rate, state, errors, dropped = _STATUS_LAYOUT.unpack_from(payload)
-            name = BOARD_STATES[state] if state < len(BOARD_STATES) else "noise"
+            name = BOARD_STATES[state] if state < len(BOARD_STATES) else NOISE
             return Status(boot, index, _from_tenths(rate), _from_tenths(heart_rate), name, errors, dropped)
         if kind == _SHOW:
             rate, heart_rate = _SHOW_LAYOUT.unpack_from(payload)

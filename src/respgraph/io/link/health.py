@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from respgraph.io.link.frames import Status
 
 WAITING, RECEIVING, MEASURING = "waiting for samples", "receiving", "measuring the rate"
-LEAD_OFF, UNPLUGGED, RESET, LOST, DAMAGED = "lead off", "unplugged", "board reset", "lost data", "bad data"
-DISCONNECTED, WRONG_RATE = "disconnected", "wrong sample rate"
 
 
 @dataclass
 class LinkHealth:
-    """`state` is one of the words above or "no signal". Gaps and lost samples are those of the ECG,
+    """`state` is one of the words above, or a status. Gaps and lost samples are those of the ECG,
     or of the accelerometer if that is all there is."""
 
     state: str = WAITING

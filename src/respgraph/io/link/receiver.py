@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 
 from respgraph import Signal, UserError
-from respgraph.engine.streams import NO_SIGNAL
 from respgraph.io.link import frames
 from respgraph.io.link.framed import FramedStream
-from respgraph.io.link.health import DAMAGED, LEAD_OFF, UNPLUGGED, LinkHealth
+from respgraph.io.link.health import LinkHealth
 from respgraph.io.link.receiving import BaseReceiver
 from respgraph.io.link.text_stream import TextStream
 from respgraph.io.link.whole_lines import looks_like_text
 from respgraph.io.tracks import ReadOptions
+from respgraph.statuses import BAD_DATA, LEAD_OFF, NO_SIGNAL, UNPLUGGED
 
 
 class Receiver(BaseReceiver[bytes]):
@@ -85,7 +85,7 @@ class Receiver(BaseReceiver[bytes]):
         self._text.interrupt()
 
     def _why_quiet(self) -> str:
-        return DAMAGED if self._arrived_s - self._heard_s < self.quiet_s else NO_SIGNAL
+        return BAD_DATA if self._arrived_s - self._heard_s < self.quiet_s else NO_SIGNAL
 
 
 def decode(

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Generic
 
 from respgraph import Signal
-from respgraph.engine.streams import NO_SIGNAL
 from respgraph.io.link.connection import Data
-from respgraph.io.link.health import DISCONNECTED, LEAD_OFF, LOST, RECEIVING, LinkHealth
+from respgraph.io.link.health import RECEIVING, LinkHealth
 from respgraph.io.link.timeline import LATE_S, Timeline
+from respgraph.statuses import DISCONNECTED, LEAD_OFF, LOST_DATA, NO_SIGNAL
 
 
 class BaseReceiver(Generic[Data]):
@@ -43,7 +43,7 @@ class BaseReceiver(Generic[Data]):
         elif self.started and arrived_s - self._sampled_s > self.quiet_s:
             if self._connected:
                 self.health.state = self._why_quiet()
-                if self._timeline.cause in (LOST, LEAD_OFF):
+                if self._timeline.cause in (LOST_DATA, LEAD_OFF):
                     self._timeline.cause = self.health.state
             self._timeline.give_up_before(self._timeline.time_at(arrived_s) - LATE_S)
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from respgraph import UserError
 from respgraph.engine.streams import Array
-from respgraph.io.link.health import DAMAGED, LinkHealth
+from respgraph.io.link.health import LinkHealth
 from respgraph.io.link.rate_check import TOLERANCE
 from respgraph.io.link.receiving import BaseReceiver
 from respgraph.io.link.stamped_track import Resampler, StampedTrack
 from respgraph.io.link.timeline import LATE_S, MAX_JUMP_S, Lane
 from respgraph.io.tracks import ReadOptions, Recording
 from respgraph.io.units import conversion
+from respgraph.statuses import BAD_DATA
 
 log = logging.getLogger("respgraph")
 _PORTS = {"ecg": "ECG", "accel": "accelerometer", "resp": "breathing belt"}
@@ -159,7 +160,7 @@ class StampedReceiver(BaseReceiver[list[Batch]]):
         if track.stretch:
             first = track.stretch.next
             if len(values := track.stretch.take(flush)):
-                self._timeline.put(port, first, values, DAMAGED)
+                self._timeline.put(port, first, values, BAD_DATA)
 
 
 def _joined(batches: list[Batch]) -> Batch:

@@ -9,7 +9,7 @@ import numpy as np
 
 from respgraph.io.describe import SIGNAL_NAMES
 from respgraph.io.link.arrival import ArrivalRate
-from respgraph.io.link.health import LEAD_OFF, MEASURING, LinkHealth
+from respgraph.io.link.health import MEASURING, LinkHealth
 from respgraph.io.link.text_track import TextTrack, make_tracks
 from respgraph.io.link.timeline import Timeline
 from respgraph.io.link.whole_lines import WholeLines
@@ -18,6 +18,7 @@ from respgraph.io.text.samples import Samples, join
 from respgraph.io.text.stamps import Scale, usual_step
 from respgraph.io.text.timebase import find_scale
 from respgraph.io.tracks import ReadOptions
+from respgraph.statuses import LEAD_OFF
 
 log = logging.getLogger("respgraph")
 PAUSE_S = 0.5

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from respgraph import UserError
-from respgraph.io.link.health import DAMAGED, LEAD_OFF, LOST, RESET, LinkHealth
+from respgraph.io.link.health import LinkHealth
 from respgraph.io.link.timeline import Lane, Timeline
 from respgraph.io.text import clock
 from respgraph.io.text.grid import Grid, as_blocks
@@ -15,6 +15,7 @@ from respgraph.io.text.stamps import Cleaner, Scale
 from respgraph.io.text.timebase import check_rate, origin_of
 from respgraph.io.tracks import MAX_RATE_HZ, Floats, ReadOptions, Recording
 from respgraph.io.units import Conversion, conversion
+from respgraph.statuses import BAD_DATA, BOARD_RESET, LEAD_OFF, LOST_DATA
 
 log = logging.getLogger("respgraph")
 LOW_HZ = 99.0
@@ -48,13 +49,13 @@ class TextTrack:
             ):
                 self._restarts += 1
                 health.resets += 1
-                timeline.cause = RESET
-            elif missing and spread and why == LEAD_OFF and timeline.cause == LOST:
+                timeline.cause = BOARD_RESET
+            elif missing and spread and why == LEAD_OFF and timeline.cause == LOST_DATA:
                 timeline.cause = LEAD_OFF
             done = 0
             for values, reason in as_blocks(even._replace(values=self._units.apply(even.values))):
                 timeline.put(
-                    self.port, int(even.stamps[done]), values, reason if reason == LEAD_OFF else DAMAGED
+                    self.port, int(even.stamps[done]), values, reason if reason == LEAD_OFF else BAD_DATA
                 )
                 done += len(values)
 

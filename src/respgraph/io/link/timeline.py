@@ -8,8 +8,9 @@ import numpy as np
 
 from respgraph import Gap, Progress, Signal
 from respgraph.engine.streams import Array, samples_before
-from respgraph.io.link.health import LEAD_OFF, LOST, LinkHealth
+from respgraph.io.link.health import LinkHealth
 from respgraph.io.tracks import Block
+from respgraph.statuses import LEAD_OFF, LOST_DATA
 
 LATE_S = 3.0
 """Samples may come this late. After that their time has been given out as a gap."""
@@ -63,14 +64,14 @@ class Timeline:
 
     def __init__(self, health: LinkHealth) -> None:
         self.lanes: dict[str, Lane] = {}
-        self.cause = LOST
+        self.cause = LOST_DATA
         """Why samples are missing, should the next ones not follow the last."""
         self.withheld = ""
         """Why samples that do come must not be used, if so. They become a gap."""
         self.wait_for_others_s = 0.5
         self._health = health
         self._lateness = 0.0
-        self._in_gap, self._gap_end_s, self._gap_reason = False, 0.0, LOST
+        self._in_gap, self._gap_end_s, self._gap_reason = False, 0.0, LOST_DATA
 
     @property
     def pacer(self) -> Lane:
@@ -95,7 +96,7 @@ class Timeline:
         else:
             lane.append(values[lane.stop - first :], nan_reason)
         if lane is self.pacer:
-            self._in_gap, self.cause = False, LOST
+            self._in_gap, self.cause = False, LOST_DATA
 
     def give_up_before(self, signal_s: float) -> None:
         for port, lane in self.lanes.items():
@@ -120,6 +121,6 @@ class Timeline:
             self._health.gaps += not self._in_gap
             self._health.lost_samples += index - lane.stop
             self._in_gap, self._gap_end_s, self._gap_reason = True, index / lane.rate, reason
-        elif lane is not self.pacer and reason == LOST and lane.stop / lane.rate < self._gap_end_s:
+        elif lane is not self.pacer and reason == LOST_DATA and lane.stop / lane.rate < self._gap_end_s:
             reason = self._gap_reason  # the first lane is already back from the same outage
         lane.skip_to(index, reason)

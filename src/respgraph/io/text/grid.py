@@ -6,13 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from respgraph.dsp.ecg_faults import LEAD_OFF
 from respgraph.io.text.samples import Samples, join
 from respgraph.io.tracks import Block, Floats, Recording, check_paused, gap_blocks
+from respgraph.statuses import LEAD_OFF, NOT_RECORDED
 
 BRIDGED_S = 0.05
 """A hole up to this long, or of one sample, is filled by a straight line. A longer one is a gap."""
-PAUSE = "pause"
 
 
 class Grid:
@@ -30,7 +29,7 @@ class Grid:
             return
         if batch.stamps[0] == self._following and (np.diff(batch.stamps) == 1).all():
             self._following, self._last = self._following + len(batch.stamps), batch.take(slice(-1, None))
-            yield 0, PAUSE, batch
+            yield 0, NOT_RECORDED, batch
             return
         rows = join(self._last, batch)
         rows = rows.take(np.diff(np.maximum.accumulate(rows.stamps), prepend=-np.inf) > 0)
@@ -43,7 +42,7 @@ class Grid:
             grid = np.arange(self._following + missing, math.floor(stretch.stamps[-1]) + 1, dtype=np.float64)
             self._following += missing + len(grid)
             lead_off = rows.lead_off[max(0, start - 1) : start + 1].any()
-            yield missing, LEAD_OFF if lead_off else PAUSE, _interpolate(stretch, grid)
+            yield missing, LEAD_OFF if lead_off else NOT_RECORDED, _interpolate(stretch, grid)
 
 
 def as_blocks(samples: Samples) -> Iterator[Block]:

@@ -18,7 +18,7 @@ from respgraph.app.monitor.control import Control
 from respgraph.app.monitor.limits import Limits
 from respgraph.app.monitor.readout import Alert, Readout
 from respgraph.app.monitor.window.widgets import Card, Scrolled, breakable, empty, label, restyle
-from respgraph.engine.streams import OK
+from respgraph.statuses import OK, PAUSE
 
 NO_NUMBER = "--"
 _LONGEST_ADVICE, _WIDTH_PX = 700, 262
@@ -113,7 +113,7 @@ class Panel(Scrolled):
         self.quality.setValue(round(100 * (readout.quality or 0)))
         lines = [f"quality {readout.quality:.2f}" if readout.status == OK else readout.status]
         if readout.pause_s:
-            lines = [line for line in lines if line != "pause"] + [f"pause of {readout.pause_s:.0f} s"]
+            lines = [line for line in lines if line != PAUSE] + [f"pause of {readout.pause_s:.0f} s"]
         self.status.setText("\n".join(filter(None, [", ".join(lines), crossed])))
         restyle(self.rate, f"color: {theme.WARNING if crossed else theme.BREATH}")
         restyle(self.status, f"color: {theme.WARNING if crossed else theme.TEXT}")

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from respgraph import Signal, UserError, run
+from respgraph import Signal, UserError
+from respgraph.api import run
 from respgraph.app.evaluation.reference import Reference
 from respgraph.dsp.filters import butterworth
 from respgraph.engine.streams import Array

@@ -14,7 +14,7 @@ from respgraph.app.training.breathing_model.fit_pace import variation
 from respgraph.app.training.breathing_model.labels import paused_seconds, row_times, samples_of, slot_paces
 from respgraph.app.training.breathing_model.records import Versions
 from respgraph.app.training.breathing_model.variations import with_leads
-from respgraph.engine.streams import OK, WARMING_UP, Array
+from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.flow import Flow
 from respgraph.nodes.learned.breathing.model import Model
 from respgraph.nodes.learned.breathing.network import Weights
@@ -22,6 +22,7 @@ from respgraph.nodes.learned.breathing.reading import read_rate
 from respgraph.nodes.learned.breathing.spectra import GRID_OF_PACES, Floats, Mask
 from respgraph.nodes.learned.breathing.traces import PER_LEAD, STEP_S
 from respgraph.nodes.learned.breathing.tracker import PaceTracker, Tracked
+from respgraph.statuses import OK, WARMING_UP
 
 Halves = NDArray[np.float16]
 _ROWS = round(LENGTH_S / STEP_S)

@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from respgraph import Signal, run
+from respgraph import Signal
+from respgraph.api import run
 from respgraph.app.training.breathing_model.bodies import LENGTH_S, TIMES, Body, between, lagged, sometimes
 from respgraph.app.training.breathing_model.sensors import make_heart
 from respgraph.engine.streams import Array

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from respgraph import Signal, run
+from respgraph import Signal
+from respgraph.api import run
 from respgraph.io.tracks import Floats, Recording, peek
 
 HEARTBEATS_GRAPH = {
