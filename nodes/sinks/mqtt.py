@@ -6,6 +6,7 @@ import os
 import secrets
 import threading
 import time
+import unicodedata
 from typing import Any, Literal
 from urllib.parse import urlencode
 
@@ -19,6 +20,14 @@ log = logging.getLogger("respgraph")
 USER_VARIABLE, PASSWORD_VARIABLE = "RESPGRAPH_MQTT_USER", "RESPGRAPH_MQTT_PASSWORD"
 _BATCH = 100
 _TIMEOUT_S = 5.0
+
+
+def _is_forbidden(character: str) -> bool:
+    """Controls, surrogates and noncharacters (MQTT 3.1.1, section 1.5.3)."""
+    code = ord(character)
+    return (
+        unicodedata.category(character) in ("Cc", "Cs") or 0xFDD0 <= code <= 0xFDEF or code & 0xFFFE == 0xFFFE
+    )
 
 
 class MqttSink(Node, type="mqtt"):
@@ -35,7 +44,7 @@ class MqttSink(Node, type="mqtt"):
     )
     qos: Literal[0, 1, 2] = param(1, "Quality of service; with 0 the broker confirms nothing.")
     tls: bool = param(False, "Encrypt, and check the broker's certificate.")
-    max_rows: int = param(20_000, "Rows kept during an outage; then the oldest go.", ge=1, le=1_000_000)
+    max_rows: int = param(20_000, "Rows held; then a file waits, and live rows are lost.", ge=1, le=1_000_000)
     client_id: str | None = param(
         None, "The client's id; else one is made up.", min_length=1, max_length=1000
     )
@@ -45,6 +54,11 @@ class MqttSink(Node, type="mqtt"):
     )
 
     def check(self) -> None:
+        if self.topic.startswith(("$SYS/", "$share/")) or any(map(_is_forbidden, self.topic)):
+            raise UserError(
+                f"parameter 'topic' is {self.topic!a:.60}, which a broker would refuse. "
+                "Leave out control characters, and do not begin with $SYS or $share."
+            )
         if self.channel is not None and self.client_id is None:
             raise UserError(
                 "parameter 'channel' needs 'client_id', as ThingSpeak gave it to your MQTT device."
@@ -61,14 +75,16 @@ class MqttSink(Node, type="mqtt"):
         self._outbox: Outbox[str]
         if self.channel is None:
             self._topic, self._qos = self.topic, self.qos
-            self._outbox = Outbox(broker, self._publish, 0.0, _BATCH, self.max_rows)
+            self._outbox = Outbox(broker, self._publish, 0.0, _BATCH, self.max_rows, self.input_is_live)
         elif not isinstance(stream, Rates):
             raise UserError(
                 "a ThingSpeak channel takes only rates. Wire it to those, or leave out 'channel'."
             )
         else:
             self._topic, self._qos = f"channels/{self.channel}/publish", 0
-            self._outbox = Outbox(broker, self._publish, self.interval_s, 1, None)
+            self._outbox = Outbox(broker, self._publish, self.interval_s, 1, None, self.input_is_live)
+            if not self.input_is_live:
+                log.warning("With 'channel', most rows of a file are passed over. `thingspeak` sends all.")
         log.info("Publishing to %s at %s.", self._topic, broker)
 
     def process(self, stream: Chunk) -> None:

@@ -14,6 +14,7 @@ log = logging.getLogger("respgraph")
 Row = TypeVar("Row")
 _LONGEST_WAIT_S = 300.0
 _LAST_TRIES = 2
+_PATIENCE_S = 60.0  # how long input that can wait does so for a server that has stopped working
 
 
 class NotDelivered(Exception):
@@ -43,33 +44,44 @@ class Outbox(Generic[Row]):
     """
 
     def __init__(
-        self, name: str, send: Callable[[list[Row]], None], spacing_s: float, batch: int, capacity: int | None
+        self,
+        name: str,
+        send: Callable[[list[Row]], None],
+        spacing_s: float,
+        batch: int,
+        capacity: int | None,
+        live: bool,
     ) -> None:
         """Without a `capacity`, only the newest row matters, and passing over the others is no loss."""
         self._name, self._send, self._spacing_s, self._batch = name, send, spacing_s, batch
-        self._queue: deque[Row] = deque(maxlen=capacity or 1)
+        self._capacity, self._may_drop = capacity or 1, live or capacity is None
+        self._queue: deque[Row] = deque(maxlen=self._capacity if self._may_drop else None)
         self._newest_only = capacity is None
         self._in_hand: list[Row] = []
         self._changed = threading.Condition()
         self._offered = self._delivered = self._failures = 0
-        self._trouble = ""
+        self._trouble, self._failing_since = "", 0.0
         self._fatal: Exception | None = None
         self._closing, self._overflowed = False, self._newest_only
         self._thread = threading.Thread(target=self._run, name=f"send to {name}", daemon=True)
         self._thread.start()
 
     def put(self, rows: list[Row]) -> None:
-        """Never waits. A full queue drops its oldest rows."""
+        """If the queue is full, live input drops its oldest rows, and other input waits."""
         self._raise_fatal()
         if not rows:
             return
         with self._changed:
-            if len(self._queue) + len(rows) > (self._queue.maxlen or 0) and not self._overflowed:
+            if self._may_drop and len(self._queue) + len(rows) > self._capacity and not self._overflowed:
                 self._overflowed = True
                 log.warning("%s: the queue is full, so its oldest rows are dropped.", self._name)
             self._queue.extend(rows)
             self._offered += len(rows)
             self._changed.notify()
+        while len(self._queue) > self._capacity and self._thread.is_alive():
+            if self._failures >= _LAST_TRIES and not self._is_patient():
+                raise ConnectionError(f"{self._name} takes no more rows: {self._trouble}.")
+            time.sleep(0.01)
 
     def close(self) -> None:
         """Send what is left, as long as that works."""
@@ -84,7 +96,18 @@ class Outbox(Generic[Row]):
         if self._offered and not self._delivered and self._trouble:
             raise ConnectionError(f"no row reached {self._name}: {self._trouble}.")
         if (lost := self._offered - self._delivered) and not self._newest_only:
-            log.warning("%s: %d of %d rows were not delivered.", self._name, lost, self._offered)
+            message = f"{self._name}: {lost} of {self._offered} rows were not delivered."
+            if not self._may_drop:
+                raise ConnectionError(message)
+            log.warning("%s", message)
+
+    def _is_patient(self) -> bool:
+        """Whether the run should wait for the end of an outage."""
+        return (
+            bool(self._delivered)
+            and not self._may_drop
+            and time.monotonic() - self._failing_since < _PATIENCE_S
+        )
 
     def _raise_fatal(self) -> None:
         fatal, self._fatal = self._fatal, None
@@ -92,6 +115,9 @@ class Outbox(Generic[Row]):
             raise fatal
 
     def _run(self) -> None:
+        def hurried() -> bool:
+            return self._closing and not self._is_patient()
+
         allowed = wanted = 0.0
         last_tries = _LAST_TRIES
         while last_tries:
@@ -100,11 +126,11 @@ class Outbox(Generic[Row]):
                 if not (self._queue or self._in_hand):
                     return
                 # At the end of a run, back-off gives way; the server's own limit does not.
-                while (left := (allowed if self._closing else wanted) - time.monotonic()) > 0:
+                while (left := (allowed if hurried() else wanted) - time.monotonic()) > 0:
                     self._changed.wait(left)
                 count = 0 if self._in_hand else min(self._batch, len(self._queue))
                 self._in_hand += [self._queue.popleft() for _ in range(count)]
-            closing = self._closing
+            closing = hurried()
             try:
                 asked_s = self._deliver()
             except Exception as error:
@@ -129,6 +155,7 @@ class Outbox(Generic[Row]):
         except (NotDelivered, UserError) as error:
             if isinstance(error, UserError) and not self._delivered:
                 raise UserError(f"{self._name}: {error}") from None
+            self._failing_since = self._failing_since if self._failures else time.monotonic()
             self._failures += 1
             self._note(str(error).rstrip("."), " Rows are kept, and sent when it works again.")
             if not getattr(error, "may_have_arrived", False):

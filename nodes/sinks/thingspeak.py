@@ -48,7 +48,7 @@ class ThingSpeakSink(Node, type="thingspeak"):
 
     channel: int | None = param(None, "The channel's number.", ge=1)
     interval_s: float = param(15.0, "Seconds between uploads; ThingSpeak asks for 15 or more.", gt=0, le=3600)
-    max_rows: int = param(20_000, "Rows kept during an outage; then the oldest go.", ge=1, le=1_000_000)
+    max_rows: int = param(20_000, "Rows held; then a file waits, and live rows are lost.", ge=1, le=1_000_000)
     url: str = param("https://api.thingspeak.com", "The server. It receives the key.")
 
     def check(self) -> None:
@@ -78,7 +78,9 @@ class ThingSpeakSink(Node, type="thingspeak"):
         self._last_moment: datetime | None = None
         self._later_s = self._restamps = 0
         self._maybe_stored = False
-        self._outbox = Outbox("ThingSpeak", self._post, self.interval_s, UPDATES_PER_CALL, self.max_rows)
+        self._outbox = Outbox(
+            "ThingSpeak", self._post, self.interval_s, UPDATES_PER_CALL, self.max_rows, self.input_is_live
+        )
 
     def process(self, rates: Rates) -> None:
         if self._outbox is None:

@@ -14,8 +14,8 @@ from respgraph import UserError
 from respgraph.io import output
 from respgraph.rig.errors import RigError
 
-DEVICE_SKETCH = Path(__file__).parents[1] / "firmware" / "device"
-PLAYER_SKETCH = Path(__file__).parents[1] / "firmware" / "player"
+DEVICE_SKETCH = Path(__file__).resolve().parents[1] / "firmware" / "device"
+PLAYER_SKETCH = Path(__file__).resolve().parents[1] / "firmware" / "player"
 EMULATOR_SOURCE = Path(__file__).parent / "virtual"
 
 _SOURCE_SUFFIXES = {".ino", ".c", ".cpp", ".h", ".hpp", ".S"}

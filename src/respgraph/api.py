@@ -1,6 +1,7 @@
 """Reading an input and running a graph from Python, on whole arrays or chunk by chunk."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
@@ -16,6 +17,7 @@ from respgraph.engine.registry import Plugin
 from respgraph.engine.scheduler import Scheduler, Streams
 from respgraph.engine.streams import Gap, Progress, Signal
 from respgraph.inputs import protect, read_input, source_for
+from respgraph.io.claims import Claims
 
 GraphLike = str | Path | Mapping[str, Any]
 Samples = Signal | ArrayLike | tuple[ArrayLike, float]
@@ -47,14 +49,15 @@ class Pipeline:
         self._scheduler = Scheduler(self._graph, source=self._source.make())
         self._scheduler.source.is_live = live
         self._last: dict[str, Signal] = {}
-        self._closed = False
+        self._claims, self._closed = Claims(), False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._closed = True
-        self._scheduler.close(error)
+        with closing(self._claims):
+            self._scheduler.close(error)
 
     def push(self, *, fs: float | None = None, **signals: Samples) -> dict[str, Any]:
         """Take the next samples of each signal, and return what is new on each of the graph's outputs."""
@@ -69,6 +72,8 @@ class Pipeline:
             raise UserError(
                 f"One signal is over {MAX_SKEW_S:g} s behind another. Push NaN for missing samples."
             )
+        if not self._last:
+            protect(self._graph, claims=self._claims)
         self._last = tick
         named = {self._source.stream(name): signal for name, signal in tick.items()}
         return _outputs(self._graph, self._scheduler.push(named))
@@ -136,7 +141,9 @@ def run(
         found["rates"].to_pandas()
     """
     if not signals:
-        return collect(_load(graph, settings, plugins, taps))
+        with closing(Claims()) as claims:
+            protect(loaded := _load(graph, settings, plugins, taps), claims=claims)
+            return collect(loaded)
     with Pipeline(graph, settings, plugins, taps=taps, live=False) as pipeline:
         given = _as_signals(signals, fs, pipeline._source.ports)
         whole = {name: _placed(signal, None) for name, signal in given.items()}
@@ -170,7 +177,7 @@ def _load(
     if not isinstance(settings, Mapping | None):
         raise UserError("The second argument is for settings. For a file, write run(GRAPH, **read(FILE)).")
     loaded = load_graph(graph, settings, plugins, source).with_taps([taps] if isinstance(taps, str) else taps)
-    protect(loaded)
+    protect(loaded, claims=None)
     return loaded
 
 

@@ -13,6 +13,7 @@ from respgraph.engine.graph import Graph, Text, load_graph
 from respgraph.engine.node import params_model
 from respgraph.engine.registry import Plugin, by_prefix, node_types
 from respgraph.engine.scheduler import Scheduler
+from respgraph.io.claims import COMMAND, Claims
 from respgraph.io.files.parts import files_of
 from respgraph.io.output import Kind, check
 
@@ -73,14 +74,18 @@ def protect(
     outputs: Iterable[tuple[str | Path | None, Kind | None]] = (),
     inputs: Iterable[Path] = (),
     force: bool = False,
+    claims: Claims | None = COMMAND,
 ) -> None:
-    """Refuse a run whose sinks or further `outputs` would replace a file that it reads, or each other."""
+    """Refuse a run whose sinks or further `outputs` would replace a file that it reads, or each other.
+
+    So is one with an output that another run has claimed.
+    """
     read, written = [*inputs, *graph.files], list(outputs)
     for spec in graph.nodes:
         for path in spec.paths("read"):
             read += files_of(path) if spec.is_source else [path]
         written += [(path, None) for path in spec.paths("write")]  # the node knows its own kind
-    check(written, read, force)
+    check(written, read, force, claims)
 
 
 def open_input(text: Input, **options: Any) -> Iterator[Mapping[str, Chunk]]:

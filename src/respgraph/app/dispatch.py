@@ -14,6 +14,7 @@ from respgraph.app import commands
 from respgraph.app.command_group import command_group
 from respgraph.app.tuning import tune_process
 from respgraph.engine.errors import WriteError
+from respgraph.io.claims import COMMAND
 
 EXTRAS = {
     "PySide6": "monitor",
@@ -101,3 +102,5 @@ def dispatch(given: list[str]) -> None:
         status, message = _failure(error)
         print("\n".join(f"error: {line}" for line in message.splitlines()), file=sys.stderr)
         sys.exit(status)
+    finally:
+        COMMAND.close()

@@ -81,10 +81,12 @@ def _recording_endings() -> tuple[str, ...]:
 
 
 def _entries(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Files and subfolders, without the hidden ones."""
+    """Files and subfolders, without the hidden ones. A dangling link counts as a file."""
     with os.scandir(folder) as scan:
         entries = sorted((entry for entry in scan if not is_hidden(entry.name)), key=lambda e: e.name)
-    return [Path(e.path) for e in entries if e.is_file()], [Path(e.path) for e in entries if e.is_dir()]
+    paths = [Path(entry.path) for entry in entries]
+    files = [path for path in paths if path.is_file() or not path.exists()]
+    return files, [path for path in paths if path.is_dir()]
 
 
 def _records_under(folder: Path, prefix: str, depth: int) -> list[Record]:
@@ -98,6 +100,7 @@ def _records_under(folder: Path, prefix: str, depth: int) -> list[Record]:
     ]
     references = [_by_name(files, endings) for endings in _REFERENCES]
     exports = {inner.name: inner for inner in folders if is_one_recording(inner)}
+    exports |= {path.name: path for path in files if not (path.suffix or path.exists())}  # lost folders
     records = [
         Record(prefix + name, path, *(found.get(name) for found in references))
         for name, path in (exports | _by_name(recordings, _recording_endings())).items()

@@ -58,8 +58,8 @@ class Node:
     """When the input's first sample was taken, if it says. A source sets this, and the others are told."""
     input_length_s: float | None = None
     """How long the input is, if its source knows that beforehand and says so as its `duration_s`."""
-    input_is_live: bool = False
-    """Whether the source `is_live`. Only then may a sink drop what it cannot send in time."""
+    input_is_live: bool = True
+    """False if the source can wait, as a file can. A sink must then drop nothing."""
     origin_s: float = 0.0
     """The input's time at this node's time 0, which is later after `--start` or a gap of over an hour.
     Streams are shifted for you; add it to a time that you put in a message."""

@@ -1,4 +1,4 @@
-"""The one way to write a file: `check` before the work starts, then `write_whole`, `replacing` or `Appender`.
+"""The one way to write a file: `reserve` or `check` it first, then `write_whole`, `replacing` or `Appender`.
 
 An empty file, or an earlier output of the same kind, is replaced. Anything else needs `force`, and a file
 that the run reads is never replaced. A failed write keeps the old file, or ends on a whole row.
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from respgraph.engine.errors import UserError, WriteError
+from respgraph.io.claims import COMMAND, Claims
 
 STANDARD_OUTPUT = "-"
 _MAX_JSON_BYTES = 1 << 28
@@ -52,11 +53,15 @@ def json_kind(name: str, fits: Callable[[dict[str, Any]], bool]) -> Kind:
 
 
 def check(
-    outputs: Iterable[tuple[str | Path | None, Kind | None]], inputs: Iterable[Path] = (), force: bool = False
+    outputs: Iterable[tuple[str | Path | None, Kind | None]],
+    inputs: Iterable[Path] = (),
+    force: bool = False,
+    claims: Claims | None = None,
 ) -> None:
     """Refuse outputs that cannot be written or would destroy something. A path of None or "-" is no file.
 
     A kind of None leaves the ending and the present content to whoever writes the file.
+    With `claims`, other runs are refused these outputs from now on.
     """
     read, written = {_identity(path) for path in inputs}, set[object]()
     for name, kind in outputs:
@@ -71,11 +76,20 @@ def check(
                 raise UserError(f"{name} is also {role} of this run. Choose another name.")
             written.add(identity)
             _check_place(path)
+            if claims:
+                claims.add(path)
             if kind:
                 check_suffix(path, kind)
                 _check_content(path, kind, force)
         except OSError as error:
             raise cannot_write(path, error) from error
+
+
+def reserve(
+    outputs: Iterable[tuple[str | Path | None, Kind | None]], inputs: Iterable[Path] = (), force: bool = False
+) -> None:
+    """`check` the outputs of a command, and keep other runs from them until it ends."""
+    check(outputs, inputs, force, COMMAND)
 
 
 def check_suffix(path: Path, kind: Kind) -> None:

@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from respgraph.engine.registry import Plugin
 from respgraph.engine.scheduler import Scheduler
 from respgraph.engine.streams import RATE_COLUMNS
 from respgraph.inputs import source_for
+from respgraph.io.claims import Claims
 from respgraph.io.files.parts import files_of, stem_of
 from respgraph.io.output import Kind, check, head, replacing
 from respgraph.nodes.sinks.tables import CsvSink
@@ -92,7 +93,12 @@ def run_job(job: Job) -> str:
     stamp, summary = job.stamp(), RateSummary()
     graph = job.recipe.load(job.source).without_sinks()
     table = CsvSink()
-    with replacing(job.output, job.stamp_path.parent) as file, Scheduler(graph) as scheduler:
+    with (
+        closing(Claims()) as claims,
+        replacing(job.output, job.stamp_path.parent) as file,
+        Scheduler(graph) as scheduler,
+    ):
+        claims.add(job.output)
         for count, streams in enumerate(scheduler.ticks()):
             summary.add(rates := streams[graph.outputs["rates"]])
             if not count:
@@ -152,7 +158,7 @@ def _stem(source: str | Path) -> str:
 
 def _identity(job: Job) -> str | Path:
     """The same for a file given twice, and for the header and the signal file of a WFDB record."""
-    return job.files[0].resolve() if job.files else job.source
+    return os.path.realpath(job.files[0]) if job.files else job.source
 
 
 def _holds_rates(path: Path) -> bool:

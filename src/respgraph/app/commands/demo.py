@@ -12,7 +12,7 @@ from respgraph.app.report.run_page import write_run_page
 from respgraph.app.report.traces import RunTraces
 from respgraph.app.runs import Run
 from respgraph.engine.graph import load_graph
-from respgraph.io.output import check
+from respgraph.io.output import reserve
 from respgraph.sim.subject import Subject
 
 SCRIPT: dict[str, Any] = {
@@ -45,7 +45,7 @@ def command(
         write_people(data, force)
         print(f"{data} holds {PEOPLE} simulated people, each with true breaths, beats and pauses.")
         return
-    check([(report, REPORT)], force=force)
+    reserve([(report, REPORT)], force=force)
     graph, subject = load_graph("default", source=("sim", SCRIPT)), Subject(**SCRIPT)
     traces = RunTraces(graph)
     run = Run(graph, keep=traces.needs)

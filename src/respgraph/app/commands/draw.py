@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from respgraph.app import diagram, options
-from respgraph.io.output import Kind, check, check_suffix, write_whole
+from respgraph.io.output import Kind, check_suffix, reserve, write_whole
 
 
 class Format(StrEnum):
@@ -32,5 +32,5 @@ def command(
     as_svg = form is Format.SVG if form else out is not None and out.suffix.lower() == ".svg"
     if out and not form:
         check_suffix(out, Kind("a diagram", diagram.SVG.suffixes + diagram.MERMAID.suffixes))
-    check([(out, diagram.SVG if as_svg else diagram.MERMAID)], [*graph.files, *(plugins or ())], force)
+    reserve([(out, diagram.SVG if as_svg else diagram.MERMAID)], [*graph.files, *(plugins or ())], force)
     write_whole(out or "-", diagram.svg(graph) if as_svg else diagram.mermaid(graph))

@@ -14,7 +14,7 @@ from respgraph.app.evaluation import reference, tables
 from respgraph.app.evaluation.entry import Entry
 from respgraph.app.evaluation.results import Evaluation
 from respgraph.app.records import find_records
-from respgraph.io.output import Kind, check, write_whole
+from respgraph.io.output import Kind, reserve, write_whole
 
 
 class ReferenceKind(StrEnum):
@@ -57,7 +57,7 @@ def protect_inputs(
     read = {path for record in find_records(data) for path in record.files}
     for entry in entries:
         read.update(entry.files)
-    check(outputs, read, force)
+    reserve(outputs, read, force)
 
 
 def write_json(path: str | None, document: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from respgraph.app.recording import EDF, record
 from respgraph.engine.graph import load_graph
 from respgraph.inputs import ONLY_SOURCE
-from respgraph.io.output import Kind, cannot_write, check, write_whole
+from respgraph.io.output import Kind, cannot_write, reserve, write_whole
 from respgraph.sim.subject import Subject
 
 PEOPLE, DURATION_S = 10, 240.0
@@ -42,7 +42,9 @@ def write_people(folder: Path, force: bool = False) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise cannot_write(folder, error) from error
-    check([(f"{stem}{end}", kind) for stem in stems.values() for end, kind in _ENDINGS.items()], force=force)
+    reserve(
+        [(f"{stem}{end}", kind) for stem in stems.values() for end, kind in _ENDINGS.items()], force=force
+    )
     for number, stem in stems.items():
         script = person(number)
         record(load_graph(ONLY_SOURCE, source=("sim", script)), stem.with_suffix(".edf"), force=force)

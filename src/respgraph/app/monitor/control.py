@@ -144,7 +144,7 @@ class Control:
         target, values = copy or graph.files[0], {key: self.loaded.value(key) for key in setup.edits}
         try:
             if copy:
-                protect(graph, [(copy, None)], setup.plugin_files)
+                protect(graph, [(copy, None)], setup.plugin_files, claims=None)
             save_params(graph.files[0], values, target, force)
             # Or the command line would hide what was just saved.
             flags = {name: v for name, v in setup.flags.items() if self.loaded.source_key(name) not in values}

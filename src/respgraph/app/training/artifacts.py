@@ -16,7 +16,7 @@ from respgraph.app.records import Record, find_records
 from respgraph.app.training.artifact_model.examples import Examples, make_examples, read_noise
 from respgraph.engine.streams import Array
 from respgraph.inputs import read_input
-from respgraph.io.output import check, write_whole
+from respgraph.io.output import reserve, write_whole
 from respgraph.nodes.learned.artifacts.artifact_svm import ArtifactModel
 from respgraph.nodes.learned.stored import model_kind
 
@@ -91,7 +91,7 @@ def command(
         raise UserError("Training needs scikit-learn. In the checkout, run: pip install '.[train]'")
     records = [record for folder in dict.fromkeys(map(Path.resolve, data)) for record in find_records(folder)]
     inputs = [*(path for record in records for path in record.files), *noise.glob("*")]
-    check([(out, model_kind("vectors"))], inputs, force)
+    reserve([(out, model_kind("vectors"))], inputs, force)
     noises = read_noise(noise)
     fitted, held_out = split_records(records)
     testing = gather(held_out, noises.test, passes, "held out")

@@ -21,7 +21,7 @@ from respgraph.app.training.beat_model.examples import (
     untested_noise,
 )
 from respgraph.app.training.beat_model.noise import no_heart, spoil
-from respgraph.io.output import check, write_whole
+from respgraph.io.output import reserve, write_whole
 from respgraph.nodes.learned.beats.features import find_candidates, plausible_in_context, shape_features
 from respgraph.nodes.learned.beats.heartbeat_features import WINDOW_S, heartbeat_features
 from respgraph.nodes.learned.beats.model import MODEL_PATH, BeatModel, Network
@@ -170,7 +170,7 @@ def command(
     """
     if find_spec("sklearn") is None:
         raise UserError("Training needs scikit-learn. In the checkout, run: pip install '.[train]'")
-    check([(out, model_kind("networks"))], data.glob("*/*"), force)
+    reserve([(out, model_kind("networks"))], data.glob("*/*"), force)
     records, noise = read_training_data(data)
     write_whole(out, train(records, noise, examples).to_json())
     typer.echo(f"Fitted on {len(records)} records. Wrote {out}")

@@ -14,7 +14,7 @@ from respgraph.app import options
 from respgraph.app.training.breathing_model import data as inputs
 from respgraph.app.training.breathing_model.records import Recording
 from respgraph.app.training.breathing_model.stages import Models, Training
-from respgraph.io.output import check, json_kind, write_whole
+from respgraph.io.output import json_kind, reserve, write_whole
 from respgraph.nodes.learned.breathing.model import MODEL_PATH, model_text
 from respgraph.nodes.learned.stored import model_kind
 
@@ -73,7 +73,7 @@ def command(
     if left_out and left_out.is_dir():
         outputs += [(left_out / f"fold{fold + 1}.json", MODEL) for fold in range(inputs.FOLDS)]
         outputs += [(left_out / "index.json", INDEX)]
-    check(outputs, (path for path in data.rglob("*") if path.suffix != ".json"), force)
+    reserve(outputs, (path for path in data.rglob("*") if path.suffix != ".json"), force)
     records = inputs.marked_records(data) if any(data.glob("*")) else []
     folds = inputs.assign_folds([record.name for record in records], one_subject.split(","))
     poor = [inputs.set_of(record.name) in weak.split(",") for record in records]

@@ -20,7 +20,7 @@ from respgraph.engine.graph import load_graph
 from respgraph.engine.graph_file import find_graph
 from respgraph.engine.streams import Array
 from respgraph.inputs import parse_input
-from respgraph.io.output import check, json_kind, write_whole
+from respgraph.io.output import json_kind, reserve, write_whole
 from respgraph.nodes.estimators.trimmed_rate import FEATURES
 
 GRAPH = "quality_fusion"
@@ -145,7 +145,7 @@ def command(
     """
     folders = {folder: find_records(folder) for folder in [*(data or []), *(one_subject or [])]}
     read = [path for records in folders.values() for record in records for path in record.files]
-    check([(out, json_kind("a fitted graph", _is_fitted_graph))], [*read, find_graph(GRAPH)], force)
+    reserve([(out, json_kind("a fitted graph", _is_fitted_graph))], [*read, find_graph(GRAPH)], force)
     logging.getLogger("respgraph").setLevel(logging.WARNING)  # not a line for each file opened
     recordings = []
     for folder in folders:

@@ -21,6 +21,8 @@ LEAD_OR_AXIS = re.compile(r"\b(i{1,3}|av[rlf]|v \d|ml ?i{1,3}|[xyz])\b")
 def open_file(path: Path, options: ReadOptions) -> Recording:
     """As its format gives it: with `tracks`, or with `channels` among which they are still to be chosen."""
     path = _with_ending(path)
+    if path.is_symlink() and not path.exists():
+        raise UserError(f"it is a link to {path.readlink()}, which is not there. Mend or remove the link.")
     if not path.exists():
         nearby = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, nearby)
