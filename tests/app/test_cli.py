@@ -54,7 +54,7 @@ def test_chunk_size_and_cutting_short_change_no_row(cli, data, graph):
         ("run default nothing.edf", "nothing.edf"),
         ("run default", "needs an input"),
         ("run default sim:bpm", "NAME=VALUE"),
-        ("run default serial:", "needs a port"),
+        ("run default serial:", "needs its port"),
         ("run default sim --set oops", "NODE.PARAM=VALUE"),
         ("run default sim --set in.sed=1", "Did you mean 'seed'"),
         ("run default sim --out missing/r.csv", "folder that exists"),

@@ -167,7 +167,7 @@ def test_breaths_hidden_beside_a_short_gap_do_not_lower_the_count(apply):
 
 def test_smart_fusion_withholds_when_rates_disagree_or_one_is_missing(apply):
     found = apply(SmartFusion(), [rows(12, 12, 12), rows(15, 15, np.nan), rows(18, 22, 12)])
-    assert found.rate[0] == 15 and list(found.status) == ["ok", "no peak", "lead off"]
+    assert found.rate[0] == 15 and list(found.status) == ["ok", "disagreement", "lead off"]
 
 
 def test_smoothing_keeps_holes_and_forgets_after_a_long_one(apply):

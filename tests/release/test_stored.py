@@ -34,7 +34,7 @@ def test_a_recording_with_three_leads_a_mark_and_a_hole(cli, name):
     signals = read_input(path := STORED.with_name("0.2.0") / name)
     ecg, accel = signals["ecg"], signals["accel"]
     assert (ecg.data.shape, ecg.rate, accel.data.shape, accel.rate) == ((25_625, 3), 125, (10_250, 3), 50)
-    assert ecg.progress.gaps == ((8, 11, "lead off"), (80, 200, "pause"))
+    assert ecg.progress.gaps == ((8, 11, "lead off"), (80, 200, "not recorded"))
     assert np.nansum(np.abs(ecg.data)) == pytest.approx(2208.007, rel=1e-4)
     assert np.nansum(np.abs(accel.data)) == pytest.approx(4660.57, rel=1e-4)
     assert "12.50 s, sit up" in cli("info", path).out

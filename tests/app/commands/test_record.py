@@ -313,7 +313,7 @@ def test_a_pause_of_days_is_announced_and_takes_no_room(cli, tmp_path, out):
         cli("info", out).err,
         cli("run", "rsa_counter", out, "--duration", days + 20, "--out", os.devnull).err,
     ]
-    assert [text.count("pause of 13.0 days after 10 s") for text in said] == [1, 1, 1]
+    assert [text.count("hole of 13.0 days after 10 s") for text in said] == [1, 1, 1]
     assert_allclose(read_input(out, start=days + 10)["ecg"].data[:, 0], ecg[2500:], atol=2e-4)
 
 

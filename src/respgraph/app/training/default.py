@@ -74,7 +74,7 @@ def command(
         outputs += [(left_out / f"fold{fold + 1}.json", MODEL) for fold in range(inputs.FOLDS)]
         outputs += [(left_out / "index.json", INDEX)]
     reserve(outputs, (path for path in data.rglob("*") if path.suffix != ".json"), force)
-    records = inputs.marked_records(data) if any(data.glob("*")) else []
+    records = inputs.marked_records(data) if any(data.glob("[!.]*")) else []
     folds = inputs.assign_folds([record.name for record in records], one_subject.split(","))
     poor = [inputs.set_of(record.name) in weak.split(",") for record in records]
     if len({fold for fold, is_poor in zip(folds, poor, strict=True) if not is_poor}) < 2:

@@ -87,8 +87,8 @@ def test_a_damaged_edf_is_refused_with_the_cause(read, edf, damage, message):
 def test_a_discontinuous_edf_has_gaps(read, edf):
     content = edf.replace(b"EDF+C", b"EDF+D").replace(b"+9\x14\x14\0\0", b"+13\x14\x14\0")
     found = read(content, "a.edf")
-    assert found.gaps == [(9, 13, "pause")]
-    assert found.accel.progress.gaps == ((9, 13, "pause"),)
+    assert found.gaps == [(9, 13, "not recorded")]
+    assert found.accel.progress.gaps == ((9, 13, "not recorded"),)
     np.testing.assert_array_equal(found.values[-250:], read(edf, "a.edf").values[-250:])
 
 
@@ -168,7 +168,7 @@ def test_wfdb_segments_may_pause_or_lack_a_lead(read_path, record, tmp_path, cou
     )
     (tmp_path / "all.hea").write_text("all/4 2 250 5500\nlayout 0\none 2500\n~ 500\ntwo 2500\n")
     found = read_path(tmp_path / "all.hea")
-    assert found.gaps == [(10, 12, "pause")]
+    assert found.gaps == [(10, 12, "not recorded")]
     np.testing.assert_allclose(found.values[3000:], counts(10) / 200)
     assert np.isnan(found.ecg.data[2500:, 1]).all()
 
@@ -232,7 +232,7 @@ def test_a_null_segment_anywhere_is_held_to_the_limit(read_path, record, tmp_pat
     with pytest.raises(UserError, match="limit of 14 days"):
         read_path(header)
     header.write_text(f"all/2 2 250\n{order.format(250 * 70)}\n")
-    assert "a pause of 70 s" in read_path(header).warnings
+    assert "a hole of 70 s" in read_path(header).warnings
 
 
 def test_a_wfdb_header_cannot_name_a_file_elsewhere(read_path, record):

@@ -66,7 +66,7 @@ def ticks():
         port: Signal.of(data[: 2 * rate, : len(names)], rate, unit, names)
         for port, (rate, unit, names) in shapes.items()
     }
-    pause = {port: chunk.silence(700, "pause") for port, chunk in first.items()}
+    pause = {port: chunk.silence(700, "not recorded") for port, chunk in first.items()}
     return first, pause, {port: chunk.shifted(700) for port, chunk in first.items()}
 
 

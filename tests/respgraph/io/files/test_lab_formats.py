@@ -66,7 +66,7 @@ def streams(ecg):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_xdf_streams_are_aligned_and_no_sample_is_moved(read, streams, ecg, pack):
     found = read(pack(device_files.xdf(streams, "<datetime>2025-03-11T09:41:07+0100</datetime>")), "a.xdf")
-    assert (found.rate, found.accel.rate, found.gaps) == (pytest.approx(250, abs=0.1), 50, [(5, 7, "pause")])
+    assert (found.rate, found.accel.rate, found.gaps) == (pytest.approx(250, abs=0.1), 50, [(5, 7, "not recorded")])
     assert_allclose(found.values[np.isfinite(found.values)], ecg / 1000)
     assert_allclose(found.accel.data[50:600], chest(11, 50))
     assert found.recording.marks == [(0, "early"), (3, "rest")]
@@ -91,7 +91,7 @@ def test_movesense_in_each_wrapping_with_a_lost_packet(read, counts, wrap):
     packets = movesense_packets(values, 125, 16, 48_211)
     axes = movesense_packets(9.80665 * chest(14, 26), 26, 4, 49_211)
     found = read(wrap(packets[:50] + packets[51:], axes), "log.json")
-    assert (found.rate, found.accel.rate, found.gaps) == (125, 26, [(6.4, 6.53, "pause")])
+    assert (found.rate, found.accel.rate, found.gaps) == (125, 26, [(6.4, 6.53, "not recorded")])
     gain = {"mV": 0.38147e-3, "counts": 1}[found.ecg.unit]
     assert_allclose(found.values[816:], gain * values[816:], rtol=1e-5)
     assert_allclose(found.accel.data[26:390], chest(14, 26))
@@ -100,7 +100,7 @@ def test_movesense_in_each_wrapping_with_a_lost_packet(read, counts, wrap):
 def test_a_movesense_log_that_is_cut_or_restarts(read, counts):
     packets = movesense_packets(counts(16, 125), 125, 16, 48_211)
     found = read(MOVESENSE_WRAPPINGS["logger"](packets + packets, [])[:-200], "log.json")
-    assert found.gaps == [(16, 17.99, "pause")]
+    assert found.gaps == [(16, 17.99, "not recorded")]
     assert "cut short" in found.warnings
     assert "starts again" in found.warnings
 

@@ -85,7 +85,7 @@ def test_a_real_pause_is_a_gap(read, host, start, length):
     true[true >= start] += length
     found = read(table(seen_by_host(true, 0.016) if host else true, true))
     assert found.rate == 125
-    assert found.gaps == [(start, pytest.approx(start + length, abs=0.02), "pause")]
+    assert found.gaps == [(start, pytest.approx(start + length, abs=0.02), "not recorded")]
     assert np.nanmax(np.abs(errors_ms(found))) <= 17
 
 
@@ -116,7 +116,7 @@ def test_a_counter_that_wraps(read, size, per_s, first):
 def test_a_board_that_restarts_leaves_a_gap_and_a_warning(read):
     true = np.arange(5000) / 250
     found = read(table(np.where(true < 8, true + 71, true - 8) * 1000, true, "{:.0f}"))
-    assert (found.rate, found.gaps) == (250, [(8, 10, "pause")])
+    assert (found.rate, found.gaps) == (250, [(8, 10, "not recorded")])
     assert "starts again" in found.warnings
 
 

@@ -84,7 +84,7 @@ def parse(pieces, live, **given):
 @given(st.one_of(logs(), logs(), st.binary(), st.lists(junk, max_size=40).map(b"\n".join)), options)
 @example(b"1,2\n3,4\n5,6\n", {})
 def test_any_file_ends_in_samples_or_a_clear_error(tmp_path, monkeypatch, content, params):
-    monkeypatch.setattr("respgraph.io.files.detect.check_given_rate", lambda recording: None)
+    monkeypatch.setattr("respgraph.nodes.sources.file.check_given_rate", lambda recording: None)
     (tmp_path / "log").write_bytes(content)
     with suppress(UserError):
         for _, tick in zip(range(3), FileSource(path=str(tmp_path / "log"), **params).read(), strict=False):
