@@ -79,6 +79,7 @@ def test_axes_maps_a_sensor_that_is_mounted_sideways():
     turned = Signal.of(accel.data[:, [1, 0, 2]] * [-1, 1, 1], 50, "g")
     found = respgraph.run("quality_fusion", {"tilt.axes": "y,-x,z"}, accel=turned)["rates"]
     np.testing.assert_allclose(found.rate, respgraph.run("quality_fusion", accel=accel)["rates"].rate)
+    assert found.rate[-1] == pytest.approx(15, abs=1)
 
 
 def test_lead_off_is_named_and_the_rate_returns():

@@ -79,7 +79,7 @@ def test_a_graph_with_its_part_and_three_models_gives_its_old_rows(release):
     assert np.isfinite(old["rate_bpm"]).sum() >= 5
     np.testing.assert_allclose(found["rates"].rate, old["rate_bpm"], atol=0.011)
     np.testing.assert_allclose(found["rates"].quality, old["quality"], atol=0.011)
-    assert found["rates"].status.tolist() == old["status"].tolist()
+    assert found["rates"].status.tolist() == [word.replace("pause", "not recorded") for word in old["status"]]
     assert np.isfinite(found["usable"].between(40, 75).data).all()
 
 

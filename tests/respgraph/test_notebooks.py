@@ -19,6 +19,7 @@ def test_read_and_run_give_the_table_of_the_command(cli, tmp_path):
     assert cli("record", "sim", "--duration", 70, "--out", "a.edf").status == 0
     assert cli("run", "a.edf", "--out", "r.csv", "--tap", "sense.traces=t.csv").status == 0
     found = respgraph.run("default", **respgraph.read(tmp_path / "a.edf"), taps=["sense.traces"])
+    assert found["rates"].rate[-1] == pytest.approx(15, abs=1)
     for stream, file in [("rates", "r.csv"), ("sense.traces", "t.csv")]:
         written = pd.read_csv(tmp_path / file)
         pd.testing.assert_frame_equal(found[stream].to_pandas(), written, atol=0.051, check_dtype=False)
@@ -36,6 +37,7 @@ def test_plain_arrays_with_their_rates_are_input(sensed):
     ecg, accel = sensed["ecg"], sensed["accel"]
     bare = {"ecg": Signal.of(ecg.data, ecg.rate), "accel": Signal.of(accel.data, accel.rate)}
     expected = respgraph.run("quality_fusion", **bare)["rates"].rate
+    assert np.isfinite(expected[-1])
     pairs = {"ecg": pd.Series(ecg.data[:, 0]), "accel": (accel.data.tolist(), accel.rate)}
     assert respgraph.run("quality_fusion", fs=ecg.rate, **pairs)["rates"].rate == pytest.approx(
         expected, nan_ok=True

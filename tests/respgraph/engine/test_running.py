@@ -99,7 +99,7 @@ def test_pushing_chunks_gives_the_rows_of_a_whole_run(signals):
         parts.append(pipeline.finish())
     whole = respgraph.run("quality_fusion", **signals)["rates"]
     np.testing.assert_allclose(np.concatenate([part["rates"].rate for part in parts]), whole.rate)
-    assert whole.times.tolist() == list(range(5, 95, 5))
+    assert whole.times.tolist() == list(range(5, 95, 5)) and np.isfinite(whole.rate[-3:]).all()
 
 
 def test_a_subgraph_reads_the_source_that_the_outer_graph_names():

@@ -1,4 +1,4 @@
-"""Signals whose most obvious rhythm is not the breathing. The rate must be right, or absent."""
+"""Signals whose most obvious rhythm is not the breathing. No rate may be wrong, and most are due."""
 
 import numpy as np
 import pytest
@@ -12,6 +12,11 @@ TIMES = np.arange(120 * 250) / 250
 def wave(at, width, times=TIMES):
     """A bell of height 1 at each of the moments `at`."""
     return np.exp(-0.5 * ((times[:, None] - at) / width) ** 2).sum(axis=1)
+
+
+def coverage(rates):
+    """The share of rows with a rate, from one minute on."""
+    return np.isfinite(rates.rate[11:]).mean()
 
 
 def breathing(ecg, bpm):
@@ -29,6 +34,7 @@ def test_bursts_of_electrode_motion_do_not_set_the_rate(person, every_s, long_s)
     counts = np.clip(330 + 230 * (ecg + 0.5 * bursts * swings), 0, 675).round()
     rates = respgraph.run("default", ecg=Signal.of(counts, 250))["rates"]
     assert not (np.abs(rates.rate - 16) > 2).any() and not {"pause", "too fast"} & set(rates.status)
+    assert coverage(rates) >= 0.8
 
 
 def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):
@@ -37,6 +43,7 @@ def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):
     ecg = Signal.of(np.clip(signals["ecg"].data[:, 0] + 0.8 * steps, -0.7, 0.9), 250)
     rates = respgraph.run("default", ecg=ecg, accel=signals["accel"])["rates"]
     assert not (np.abs(rates.rate - 27)[rates.quality >= 0.8] > 2).any()
+    assert coverage(rates) >= 0.5 or set(rates.status[11:]) <= {"ok", "motion"}
 
 
 @pytest.mark.parametrize("sensors", [{}, {"accel_fs": 0}, {"leads": 0}], ids=str)
@@ -44,14 +51,14 @@ def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):
 def test_breathing_that_outruns_the_heart_is_not_read_as_its_mirror(rows, bpm, heart_bpm, sensors):
     rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, **sensors)
     assert not (np.abs(rates.rate - bpm) > 2).any()
-    if not sensors:
-        assert set(rates.status[11:]) == {"too fast" if bpm > 65 else "ok"}
+    assert set(rates.status[11:]) == {"too fast" if bpm > 65 else "ok"}
 
 
 @pytest.mark.parametrize(("bpm", "heart_bpm", "seed"), [(45, 55, 10), (58, 66, 21), (64, 78, 27)])
 def test_the_mirror_does_not_show_between_rows_that_are_too_fast(rows, bpm, heart_bpm, seed):
     rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, seed=seed, accel_fs=0, duration_s=180.0)
     assert not (np.abs(rates.rate - bpm) > 2).any()
+    assert (rates.status == "too fast").sum() >= 5
 
 
 @pytest.mark.parametrize(
@@ -83,4 +90,5 @@ def test_a_paced_beat_counts_once(before_s, ringing):
     found = respgraph.run("default", ecg=breathing(ecg, 14))
     assert abs(len(found["beats"]) - len(beats)) <= 2
     np.testing.assert_allclose(found["rates"].extra["heart_rate_bpm"][3:], 88, atol=2)
+    np.testing.assert_allclose(found["rates"].rate[11:], 14, atol=2)
     assert not (np.abs(found["rates"].rate - 14) > 2).any()

@@ -42,7 +42,7 @@ def test_a_dead_lead_does_no_harm(ecg, fault, lead, from_s):
 
 def test_the_order_of_the_leads_hardly_matters(ecg):
     np.testing.assert_allclose(
-        run(ecg.data[:, ::-1])["rates"].rate[8:], run(ecg.data)["rates"].rate[8:], atol=0.3
+        run(ecg.data[:, ::-1])["rates"].rate[8:], run(ecg.data)["rates"].rate[8:], atol=0.3, equal_nan=False
     )
 
 
@@ -94,4 +94,5 @@ def test_no_rate_is_given_through_a_gap_in_all_signals(person, sensors):
     }
     found = respgraph.run("default", **holed)
     assert found["rates"].status[15:18].tolist() == ["no signal"] * 3 and not len(found["pauses"])
+    assert set(found["rates"].status[8:13]) == {"ok"}
     assert sensors == {} or set(found["rates"].status) <= {"ok", "no signal", "warming up", "no peak"}

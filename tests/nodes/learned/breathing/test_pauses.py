@@ -1,5 +1,6 @@
 """Pauses in breathing, on the simulated subject, which played no part in training."""
 
+import re
 import numpy as np
 import pytest
 
@@ -33,6 +34,14 @@ def test_a_long_pause_grows_in_its_column_and_is_one_event(person, sensors, capl
     np.testing.assert_allclose(during.extra["apnea_s"], during.times - 64, atol=2.5)
     np.testing.assert_allclose(found["pauses"].values, [[60, 90]], atol=3)
     assert caplog.text.count("Breathing paused") == 1
+    assert set(found["rates"].status[-5:]) == {"ok"}
+
+
+@pytest.mark.parametrize("graph", ["default", "accel_adaptive"])
+def test_the_message_gives_the_inputs_time_after_a_late_start(cli, graph):
+    done = cli("run", graph, "sim:duration_s=260,apnea=[[180,210]]", "--start", 120)
+    [(length, start)] = re.findall(r"Breathing paused for (\d+) s, from (\d+) s", done.err)
+    assert (int(length), int(start)) == pytest.approx((30, 180), abs=3)
 
 
 def test_a_pause_that_the_input_ends_in_is_reported(person):
@@ -57,6 +66,7 @@ def test_a_pause_that_the_input_ends_in_is_reported(person):
 def test_what_is_no_pause(person, params):
     found = respgraph.run("default", **person(**params))
     assert not len(found["pauses"]) and "pause" not in found["rates"].status
+    assert np.isfinite(found["rates"].rate).sum() >= 5
 
 
 @pytest.mark.parametrize(("gain", "noise"), [(0, 0), (0, 0.3), (1, 0.15), (1, 0.5)])

@@ -51,6 +51,7 @@ def test_what_movement_hides_is_not_guessed(data, name):
     rate, quality = (estimates_at(rates.times, part, times) for part in (rates.rate, rates.quality))
     assert (np.abs(rate - truth)[quality >= 0.8] > 2).sum() <= 2
     assert np.mean(np.abs(rate - truth) > 5) <= 0.03
+    assert np.mean(rates.status == "motion") > 0.3  # no rate is due here, but the reason is
 
 
 @pytest.mark.parametrize(("name", "bpm"), [("icu461", 13), ("icu617", 26), ("icu729", 24)])
@@ -64,3 +65,4 @@ def test_a_paced_beat_counts_once(data, name, heart_bpm):
     found = run(data / "icu2015" / f"{name}.edf")
     assert len(found["beats"]) == pytest.approx(5 * heart_bpm, rel=0.04)
     assert np.nanmedian(found["rates"].extra["heart_rate_bpm"]) == pytest.approx(heart_bpm, abs=2)
+    assert np.isfinite(found["rates"].rate).mean() > 0.5
