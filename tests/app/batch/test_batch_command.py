@@ -32,6 +32,15 @@ def test_a_pattern_that_no_shell_has_expanded_names_its_files(cli, write_record)
     assert cli(f"{BATCH} *.wav").status == 2
 
 
+def test_a_dangling_link_in_a_folder_is_a_failure(cli, write_record):
+    write_record("nights/good.edf")
+    for name, target in {"lost.edf": "gone.edf", "loop.edf": "loop.edf", "subject3": "unmounted"}.items():
+        Path("nights", name).symlink_to(target)
+    ended = cli(f"{BATCH} nights")
+    assert ended.status == 2 and "1 written, 0 skipped as already done, 3 failed" in ended.err
+    assert "lost.edf: it is a link to gone.edf, which is not there" in ended.err
+
+
 def test_bad_files_fail_alone_and_leave_no_output(cli, write_record):
     write_record("raises.edf", hz=102)
     write_record("good.edf")

@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -15,6 +15,7 @@ import pytest
 import respgraph
 from respgraph.app import commands
 from respgraph.app.cli import main
+from respgraph.io.claims import Claims
 from respgraph.io.output import write_whole
 
 SIM = "sim:duration_s=70"
@@ -97,6 +98,34 @@ def test_a_file_of_another_kind_is_kept(cli, desk, key, line):
         assert (done.status, path.read_bytes()) == (2, content)
         assert f"{key[1]} exists" in done.err
         assert "--force" in done.err
+
+
+@each(WRITERS | TRAINERS)
+def test_an_output_that_another_run_is_writing_is_refused_even_with_force(cli, desk, key, line):
+    with closing(Claims()) as other:
+        other.add(desk / key[1])
+        done = cli(*words(line, key[1]), "--force")
+    assert done.status == 2 and "another run is writing" in done.err
+    assert not (desk / key[1]).exists()
+
+
+def test_the_first_of_two_runs_keeps_its_table_and_a_killed_one_holds_nothing(cli, spawn, desk, wait_until):
+    first, table = spawn("run", "sim:duration_s=null,breath_bpm=12", "--out", "r.csv"), desk / "r.csv"
+    wait_until(lambda: table.exists() and table.stat().st_size > 2000)
+    (desk / "alias.csv").symlink_to(table)
+    for name in ("r.csv", "alias.csv"):
+        assert cli("run", SIM, "--out", name)[::2] == (
+            2,
+            f"error: another run is writing {name}. Wait for it, or choose another name.\n",
+        )
+    with pytest.raises(respgraph.UserError, match="another run is writing"):
+        respgraph.run("sink.json", {"table.path": "r.csv"}, **respgraph.read(SIM))
+    first.kill()
+    first.wait()
+    times = [float(line.split(",")[0]) for line in table.read_text().split("\n")[1:-1]]
+    assert times == list(range(5, 5 * len(times) + 1, 5))
+    assert cli("run", SIM, "--out", "r.csv").status == 0
+    assert not list(desk.glob(".*"))
 
 
 @each(WRITERS)

@@ -1,14 +1,19 @@
 """The monitor on a board, which a pty stands for."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from monitors import GATE, Stream, click, enter, pixels, rate, titles, turn_wheel
 from numpy.testing import assert_array_equal
+from patch_plugin import Patch
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from respgraph.app.monitor import theme
+from respgraph.app.monitor.control import Control
 from respgraph.app.monitor.readout import AWAITED
+from respgraph.app.monitor.setup import Setup
 from respgraph.app.monitor.window import bars
 from respgraph.app.monitor.window.panel import NO_NUMBER
 from respgraph.inputs import read_input
@@ -19,6 +24,15 @@ from respgraph.nodes.sources.file import FileSource
 def newest_estimate(one):
     session = one.control.session
     return session.scope.stream(session.graph.outputs["rates"]).times[-1]
+
+
+def test_a_plugins_live_source_is_not_played_like_a_file(until):
+    with closing(Control(Setup.of(["patch:20"], plugins=[Patch]))) as control:
+        control.connect(["patch:20"])
+        session = control.session
+        until(session.finished.is_set)  # its 80 s come at once
+        assert control.length_s is None and session.fault is None
+        assert session.scope.stream(session.graph.outputs["rates"]).rate[-1] == pytest.approx(20, abs=1)
 
 
 def test_numbers_go_with_the_board_and_only_new_ones_come_back(live, board, wire, until):

@@ -15,6 +15,7 @@ import pytest
 from respgraph import Chunk, Progress, Rates, Signal, UserError
 from respgraph.api import collect
 from respgraph.engine.graph import load_graph
+from respgraph.nodes.sinks import outbox
 from respgraph.nodes.sinks.mqtt import PASSWORD_VARIABLE, USER_VARIABLE, MqttSink
 from respgraph.testing import check_node
 
@@ -124,6 +125,62 @@ def test_a_graph_publishes_another_graphs_rates(broker):
     }
     collect(load_graph({"version": 1, "nodes": nodes}, source=("sim", {"duration_s": 100})))
     assert broker.collect(20)[-1]["rate_bpm"] == pytest.approx(15, abs=1)
+
+
+def beats_of_a_file(broker, write_graph, **params):
+    nodes = {
+        "method": {"graph": "rsa_counter"},
+        "broker": {"type": "mqtt", "in": "method.beats", "params": broker.params | params},
+    }
+    return ["run", write_graph(nodes), "sim:duration_s=1500", "--beats", "beats.csv"]
+
+
+def test_a_file_waits_for_the_broker(cli, broker, write_graph):
+    broker.start()
+    broker.collect(0)
+    done = cli(*beats_of_a_file(broker, write_graph, max_rows=20))
+    beats = np.loadtxt("beats.csv", delimiter=",", skiprows=1, usecols=0)
+    assert done.status == 0 and "warning" not in done.err and len(beats) > 1700
+    assert [message["time_s"] for message in broker.collect(len(beats))] == beats.tolist()
+
+
+def test_a_file_does_not_wait_for_a_broker_that_is_never_there(cli, broker, write_graph):
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        done = cli(*beats_of_a_file(broker, write_graph, max_rows=20, port=taken.getsockname()[1]))
+    assert done.status == 1 and "cannot be reached" in done.err
+
+
+@pytest.mark.parametrize("comes_back", [True, False])
+def test_the_end_of_a_file_waits_out_a_short_outage_and_fails_in_a_long_one(broker, monkeypatch, comes_back):
+    monkeypatch.setattr(outbox, "_PATIENCE_S", 60 if comes_back else 0.5)
+    broker.start()
+    broker.collect(0)
+    sink = MqttSink(**broker.params)
+    sink.input_is_live = False
+    sink.start(rows(0, 0))
+    sink.process(rows(0, 3))
+    broker.collect(3)
+    broker.stop()
+    sink.process(rows(3, 9))
+    if comes_back:
+        (later := threading.Timer(1, broker.start)).start()
+        sink.close()
+        later.join()
+        broker.wait_until(lambda: len({message["time_s"] for message in broker.collect(9)}) == 9)
+    else:
+        with pytest.raises(ConnectionError, match="of 9 rows were not delivered"):
+            sink.close()
+
+
+@pytest.mark.parametrize(
+    "topic", ["a/+", "a/#", "a\tb", "a\n", "a\x7f", "a\uffff", "a\udc80", "$SYS/x", "$share/g/x"], ids=ascii
+)
+def test_an_invalid_topic_is_refused_at_the_start(cli, write_graph, topic):
+    params = {"host": "127.0.0.1", "topic": topic}
+    nodes = {"method": {"graph": "rsa_counter"}, "broker": {"type": "mqtt", "in": "method", "params": params}}
+    done = cli("check", write_graph(nodes))
+    assert done.status == 2 and "parameter 'topic'" in done.err
 
 
 def test_rows_outlast_a_restart_of_the_broker(broker, wait_until, caplog):

@@ -1,4 +1,5 @@
 import logging
+import weakref
 
 import numpy as np
 import pytest
@@ -158,3 +159,25 @@ def test_chunks_cannot_be_changed_and_leave_the_callers_array_alone():
     with pytest.raises(ValueError, match="read-only"):
         signal.data[1] = 1
     assert not signal.data.any()
+
+
+class Relay(Node, type="relay"):
+    """Copies a signal, and counts how many of the copies are alive at once."""
+
+    alive, most = weakref.WeakValueDictionary(), 0
+
+    def process(self, signal: Signal) -> Signal:
+        copy = signal.with_data(signal.data.copy())
+        self.alive[id(copy.data)] = copy.data
+        Relay.most = max(Relay.most, len(self.alive)) if len(signal) else Relay.most
+        return copy
+
+
+def test_a_chunk_is_freed_after_its_last_reader(signals):
+    nodes = {"n0": {"type": "relay", "in": "in.ecg"}, "in": {"type": "source"}}
+    nodes |= {f"n{i}": {"type": "relay", "in": f"n{i - 1}"} for i in range(1, 200)}
+    nodes |= {f"unread{i}": {"type": "relay", "in": "n50"} for i in range(20)}
+    graph = {"version": 1, "nodes": nodes, "outputs": {"last": "n199"}}
+    found = respgraph.run(graph, plugins=[Relay], taps=["n7"], ecg=signals["ecg"])
+    assert len(found["last"]) == len(found["n7"]) == len(signals["ecg"])
+    assert Relay.most <= 10

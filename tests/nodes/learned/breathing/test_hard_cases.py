@@ -43,7 +43,7 @@ def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):
     ecg = Signal.of(np.clip(signals["ecg"].data[:, 0] + 0.8 * steps, -0.7, 0.9), 250)
     rates = respgraph.run("default", ecg=ecg, accel=signals["accel"])["rates"]
     assert not (np.abs(rates.rate - 27)[rates.quality >= 0.8] > 2).any()
-    assert coverage(rates) >= 0.5 or set(rates.status[11:]) <= {"ok", "motion"}
+    assert set(rates.status[11:]) <= {"ok", "motion"}  # no rate is due here, but the reason is
 
 
 @pytest.mark.parametrize("sensors", [{}, {"accel_fs": 0}, {"leads": 0}], ids=str)

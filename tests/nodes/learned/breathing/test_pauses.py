@@ -1,6 +1,7 @@
 """Pauses in breathing, on the simulated subject, which played no part in training."""
 
 import re
+
 import numpy as np
 import pytest
 

@@ -66,7 +66,11 @@ def streams(ecg):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_xdf_streams_are_aligned_and_no_sample_is_moved(read, streams, ecg, pack):
     found = read(pack(device_files.xdf(streams, "<datetime>2025-03-11T09:41:07+0100</datetime>")), "a.xdf")
-    assert (found.rate, found.accel.rate, found.gaps) == (pytest.approx(250, abs=0.1), 50, [(5, 7, "not recorded")])
+    assert (found.rate, found.accel.rate, found.gaps) == (
+        pytest.approx(250, abs=0.1),
+        50,
+        [(5, 7, "not recorded")],
+    )
     assert_allclose(found.values[np.isfinite(found.values)], ecg / 1000)
     assert_allclose(found.accel.data[50:600], chest(11, 50))
     assert found.recording.marks == [(0, "early"), (3, "rest")]
