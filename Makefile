@@ -3,7 +3,7 @@ BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint docs generated
+.PHONY: demo test quick lint docs generated
 
 demo: .venv/base
 	$(BIN)/respgraph demo
@@ -11,6 +11,10 @@ demo: .venv/base
 test: .venv/dev
 	sh scripts/system-packages.sh
 	$(BIN)/pytest -n 2 tests hil_tests
+
+# For daily work. It needs no system packages and no recordings.
+quick: .venv/dev
+	$(BIN)/pytest -n 2 -q -m "not slow" tests
 
 lint: docs
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""What tests/ and hil_tests/ share: the real recordings, and no silent skips in CI."""
+"""What tests/ and hil_tests/ share: the real recordings, what is slow, and no silent skips in CI."""
 
 import importlib.util
 import os
@@ -6,6 +6,21 @@ import signal
 from pathlib import Path
 
 import pytest
+
+# These run in real time, start many processes, or need a compiler, a broker or a browser.
+SLOW = (
+    "app/batch/test_workers.py",
+    "app/commands/test_record.py",
+    "app/monitor/test_live.py",
+    "app/monitor/test_playing.py",
+    "app/report/test_pages.py",
+    "app/training/",
+    "nodes/sinks/",
+    "nodes/sources/",
+    "rig/",
+    "test_docs.py",
+    "test_package.py",
+)
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # A shell starts background jobs with Ctrl-C ignored, which the tests of Ctrl-C would inherit.
@@ -31,6 +46,12 @@ def scorer(data):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def pytest_itemcollected(item):
+    name = item.path.relative_to(Path(__file__).parent).as_posix().removeprefix("tests/")
+    if "data" in item.fixturenames or name.startswith(SLOW):
+        item.add_marker("slow")
 
 
 def fail_if_skipped_in_ci(report):

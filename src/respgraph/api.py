@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from respgraph.engine.errors import UserError, suggest
-from respgraph.engine.feed import rechunk, tick_time
+from respgraph.engine.feed import cut_for, tick_time
 from respgraph.engine.graph import PLACEHOLDER, Graph, load_graph
 from respgraph.engine.registry import Plugin
 from respgraph.engine.scheduler import Scheduler, Streams
@@ -149,7 +149,7 @@ def run(
         whole = {name: _placed(signal, None) for name, signal in given.items()}
         end = max(signal.progress.now for signal in whole.values())
         whole = {name: Signal.concat([signal, signal.silence(end)]) for name, signal in whole.items()}
-        ticks: Iterable[Any] = filter(None, rechunk(iter([whole]), BLOCK_SAMPLES))
+        ticks: Iterable[Any] = cut_for(iter([whole]), len(pipeline._graph.nodes), BLOCK_SAMPLES)
         return _concat([*(pipeline.push(**tick) for tick in ticks), pipeline.finish()])
 
 

@@ -75,15 +75,19 @@ class History(Generic[C]):
         """Forget the items and gaps before `time`."""
         held = self.held
         if (first := held.count_before(time)) or held.progress.gaps:
-            self._chunks = [held.take(first, len(held), self.progress._replace(gaps=()))]
+            self._keep_from(first)
         self.gaps.drop_before(time)
 
     def pop_before(self, time: float) -> C:
         """Remove and return the items before `time`. Gaps are kept."""
         held = self.held
         count = held.count_before(time)
-        self._chunks = [held.take(count, len(held), self.progress._replace(gaps=()))]
+        self._keep_from(count)
         return held.take(0, count, self.progress)
+
+    def _keep_from(self, first: int) -> None:
+        rest = self.held.take(first, len(self.held), self.progress._replace(gaps=()))
+        self._chunks = [rest.concat([rest]) if first > len(rest) else rest]  # a view would hold on to it all
 
 
 class Steps:

@@ -1,11 +1,13 @@
 """Shaping what sources yield: merging several, stopping at a time, and cutting into equal chunks."""
 
+import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 from respgraph.engine.node import Source
 from respgraph.engine.streams import TOLERANCE_S, Chunk, Signal
 
+_SAMPLES_IN_ALL_NODES = 2**24
 Tick = Mapping[Any, Chunk]
 """A chunk of each stream, by port or by stream name."""
 
@@ -68,6 +70,21 @@ def stop_at(feed: Iterator[Tick], end: float) -> Iterator[Tick]:
         }
         if tick and tick_time(tick) >= end - TOLERANCE_S:
             return
+
+
+def cut_for(feed: Iterator[Tick], nodes: int, most: float = math.inf) -> Iterator[Tick]:
+    """The same input in ticks of at `most` so many samples, and fewer for a graph of many nodes.
+
+    Each node may keep a view of its last chunk, so this bounds the memory of a graph of any size.
+    """
+    most = min(most, _SAMPLES_IN_ALL_NODES // nodes)
+    for tick in feed:
+        while ends := [
+            (c.start + most) / c.rate for c in tick.values() if isinstance(c, Signal) and len(c) > most
+        ]:
+            head, tick = split(tick, min(ends))
+            yield head
+        yield tick
 
 
 def rechunk(feed: Iterator[Tick], samples: int) -> Iterator[Tick]:

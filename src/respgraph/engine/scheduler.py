@@ -84,7 +84,7 @@ class Scheduler:
             ticks = feed.rechunk(ticks, chunk)
         if self._start_s:
             ticks = skipping.start_at(ticks, self._start_s)
-        for tick in ticks:
+        for tick in feed.cut_for(ticks, len(self.graph.nodes)):
             if tick:
                 yield self.push(tick)
             if self._stopping:

@@ -181,3 +181,25 @@ def test_a_chunk_is_freed_after_its_last_reader(signals):
     found = respgraph.run(graph, plugins=[Relay], taps=["n7"], ecg=signals["ecg"])
     assert len(found["last"]) == len(found["n7"]) == len(signals["ecg"])
     assert Relay.most <= 10
+
+
+class Tail(Node, type="tail"):
+    """Keeps the end of each chunk as a view, which holds on to the whole."""
+
+    held = {}
+
+    def process(self, signal: Signal) -> Signal:
+        self.held[id(self)] = max(self.held.get(id(self), 0), signal.data.nbytes)
+        return signal
+
+
+@pytest.mark.parametrize("from_file", [True, False])
+def test_a_large_graph_gets_small_chunks(tmp_path, from_file):
+    samples = np.random.default_rng(0).normal(size=200_000)
+    np.save(tmp_path / "ecg.npy", samples)
+    source = {"type": "file", "params": {"path": str(tmp_path / "ecg.npy"), "fs": 250, "ecg": "1"}}
+    nodes = {f"n{i}": {"type": "tail", "in": f"n{i - 1}" if i else "in.ecg"} for i in range(1900)}
+    graph = {"version": 1, "nodes": {"in": source} | nodes, "outputs": {"last": "n1899"}}
+    Tail.held.clear()
+    found = respgraph.run(graph, plugins=[Tail], **({} if from_file else {"ecg": (samples, 250)}))
+    assert len(found["last"]) == len(samples) and sum(Tail.held.values()) < 150e6
