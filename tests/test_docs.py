@@ -11,7 +11,7 @@ import pytest
 import typer
 
 from respgraph.app import commands
-from respgraph.app.dispatch import command_group
+from respgraph.app.command_group import command_group
 from respgraph.app.node_reference import reference
 from respgraph.engine.registry import node_types
 from respgraph.engine.schema import graph_schema
