@@ -10,7 +10,6 @@ import typer
 from respgraph import UserError
 from respgraph.app import options
 from respgraph.app.batch.jobs import Job, claimed, is_done, plan_jobs, run_job
-from respgraph.app.batch.options import Jobs, SchedulerAddress
 from respgraph.app.batch.outcome import Outcome, worst_status
 from respgraph.app.batch.recipe import Recipe
 from respgraph.app.batch.workers import run_tasks
@@ -23,8 +22,8 @@ def command(
     graph_name: options.GraphName,
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Recordings, or folders of them.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write STEM.csv for each input.")],
-    jobs: Jobs = None,
-    scheduler: SchedulerAddress = None,
+    jobs: options.Jobs = None,
+    scheduler: options.SchedulerAddress = None,
     fs: options.Fs = None,
     ecg: options.Ecg = None,
     accel: options.Accel = None,

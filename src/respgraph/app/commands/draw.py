@@ -1,8 +1,7 @@
 """`respgraph draw`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,16 +9,12 @@ from respgraph.app import diagram, options
 from respgraph.io.output import Kind, check_suffix, reserve, write_whole
 
 
-class Format(StrEnum):
-    MERMAID = "mermaid"
-    SVG = "svg"
-
-
 def command(
     graph_name: options.GraphName,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here instead of printing.")] = None,
     form: Annotated[
-        Format | None, typer.Option("--format", help="By default svg for FILE.svg, else mermaid.")
+        Literal["mermaid", "svg"] | None,
+        typer.Option("--format", help="By default svg for FILE.svg, else mermaid."),
     ] = None,
     plugins: options.Plugins = None,
     force: options.Force = False,
@@ -29,7 +24,7 @@ def command(
     Example: respgraph draw default --out default.svg
     """
     graph = options.graph_for(graph_name, plugins=plugins)
-    as_svg = form is Format.SVG if form else out is not None and out.suffix.lower() == ".svg"
+    as_svg = form == "svg" if form else out is not None and out.suffix.lower() == ".svg"
     if out and not form:
         check_suffix(out, Kind("a diagram", diagram.SVG.suffixes + diagram.MERMAID.suffixes))
     reserve([(out, diagram.SVG if as_svg else diagram.MERMAID)], [*graph.files, *(plugins or ())], force)

@@ -7,7 +7,6 @@ import typer
 
 from respgraph import UserError
 from respgraph.app import options
-from respgraph.app.batch.options import Jobs, SchedulerAddress
 from respgraph.app.evaluation import options as scoring
 from respgraph.app.evaluation import tables
 from respgraph.app.evaluation.entry import make_entries
@@ -33,8 +32,8 @@ def command(
     report: scoring.Report = None,
     reference: scoring.Reference = None,
     hold: scoring.Hold = HOLD_S,
-    jobs: Jobs = None,
-    scheduler: SchedulerAddress = None,
+    jobs: options.Jobs = None,
+    scheduler: options.SchedulerAddress = None,
     fs: options.Fs = None,
     ecg: options.Ecg = None,
     accel: options.Accel = None,
@@ -50,8 +49,7 @@ def command(
     named = {name: name for name in expand_wildcards(graphs)}
     entries = make_entries(named, options.parse_settings(settings), plugins or (), reading)
     scoring.protect_inputs(entries, data, [(report, REPORT), (json_path, SCORES)], force)
-    kind = scoring.kind_of(reference)
-    evaluation = evaluate_entries(entries, data, kind, hold, jobs, scheduler, report is not None)
+    evaluation = evaluate_entries(entries, data, reference, hold, jobs, scheduler, report is not None)
     shown = [*tables.record_tables(evaluation), *tables.pooled_tables(evaluation)]
     typer.echo(tables.as_text(shown, tables.notes(evaluation)), err=json_path == "-")
     status = scoring.list_failures(evaluation)

@@ -2,15 +2,13 @@
 
 import logging
 import re
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from respgraph import UserError
 from respgraph.app import options
-from respgraph.app.batch.options import Jobs, SchedulerAddress
 from respgraph.app.evaluation import options as scoring
 from respgraph.app.evaluation.run import evaluate_entries
 from respgraph.app.evaluation.scores import HOLD_S
@@ -26,13 +24,6 @@ from respgraph.io.output import STANDARD_OUTPUT, json_kind, write_whole
 log = logging.getLogger("respgraph")
 RANKING = json_kind("a sweep's scores", lambda stored: {"respgraph", "ranking", "winner"} <= stored.keys())
 PRINTED_ROWS = 30
-
-
-class By(StrEnum):
-    WITHIN_2 = "within_2"
-    MAE = "mae"
-    RMSE = "rmse"
-    F1 = "f1"
 
 
 def _share(value: float) -> float:
@@ -51,7 +42,8 @@ def command(
     json_path: scoring.Json = None,
     report: scoring.Report = None,
     by: Annotated[
-        By | None, typer.Option(help="The score to rank by.", show_default="within_2, or f1 for beats alone")
+        Literal["within_2", "mae", "rmse", "f1"] | None,
+        typer.Option(help="The score to rank by.", show_default="within_2, or f1 for beats alone"),
     ] = None,
     held_out: Annotated[
         float,
@@ -68,8 +60,8 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Draws the held-out subjects.")] = 0,
     reference: scoring.Reference = None,
     hold: scoring.Hold = HOLD_S,
-    jobs: Jobs = None,
-    scheduler: SchedulerAddress = None,
+    jobs: options.Jobs = None,
+    scheduler: options.SchedulerAddress = None,
     fs: options.Fs = None,
     ecg: options.Ecg = None,
     accel: options.Accel = None,
@@ -90,15 +82,14 @@ def command(
     entries = [candidate.entry for candidate in candidates]
     best = winner_kind(entries[0], out) if out else None
     scoring.protect_inputs(entries, data, [(report, REPORT), (json_path, RANKING), (out, best)], force)
-    kind = scoring.kind_of(reference)
-    evaluation = evaluate_entries(entries, data, kind, hold, jobs, scheduler, outputs=("rates", "beats"))
+    evaluation = evaluate_entries(entries, data, reference, hold, jobs, scheduler, outputs=("rates", "beats"))
     status = scoring.list_failures(evaluation)
     if status and all(
         one.error or one.skipped for done in evaluation.records.values() for one in done.trials.values()
     ):
         typer.echo("error: no combination could be scored, so nothing is ranked or written.", err=True)
         raise typer.Exit(status)
-    ranking = rank(evaluation, candidates, by and by.value, pattern, held_out, seed)
+    ranking = rank(evaluation, candidates, by, pattern, held_out, seed)
     table = tables.ranked_table(ranking, PRINTED_ROWS)
     more = [f"--json and --report hold all {len(entries)} combinations."] * (len(table.rows) < len(entries))
     text = as_text([table], [*more, *tables.key(ranking), "", *tables.verdict(ranking)])

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterable
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
@@ -15,13 +14,6 @@ from respgraph.app.evaluation.entry import Entry
 from respgraph.app.evaluation.results import Evaluation
 from respgraph.app.records import find_records
 from respgraph.io.output import Kind, reserve, write_whole
-
-
-class ReferenceKind(StrEnum):
-    RATES = "rates"
-    MARKS = "marks"
-    BELT = "belt"
-
 
 Data = Annotated[
     Path,
@@ -36,18 +28,13 @@ Json = Annotated[
 ]
 Report = Annotated[Path | None, typer.Option("--report", metavar="PAGE.html", help="Write a page of plots.")]
 Reference = Annotated[
-    ReferenceKind | None,
+    reference.Kind | None,
     typer.Option("--reference", help="Kind of reference.", show_default="the first that a record has"),
 ]
 Hold = Annotated[
     float,
     typer.Option("--hold", metavar="SECONDS", callback=options.positive, help="How long an estimate holds."),
 ]
-
-
-def kind_of(chosen: ReferenceKind | None) -> reference.Kind | None:
-    kinds: tuple[reference.Kind, ...] = get_args(reference.Kind)
-    return next((kind for kind in kinds if kind == str(chosen)), None)
 
 
 def protect_inputs(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from respgraph import Events, Gap, Rates, Signal, Spectra
+from respgraph.app.evaluation.scores import pause_spans
 from respgraph.app.monitor import theme
 from respgraph.app.monitor.scope import TREND_S
 from respgraph.engine.streams import Array, merge_gaps
@@ -149,10 +150,8 @@ def _with_dots(lane: Lane, events: Any) -> Lane:
 
 def _spans(events: Any) -> list[tuple[float, float]]:
     """Of events that last a while, such as pauses."""
-    if not isinstance(events, Events) or not {"start_s", "duration_s"} <= set(events.names):
+    if (spans := pause_spans(events)) is None:
         return []
-    columns = events.columns()
-    spans = np.column_stack([columns["start_s"], columns["start_s"] + columns["duration_s"]])
     return [(start, end) for start, end in spans[np.isfinite(spans).all(axis=1)].tolist()]
 
 

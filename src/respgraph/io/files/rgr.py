@@ -81,7 +81,8 @@ def encode_block(number: int, chunk: Signal, first: int) -> bytes:
         [chunk.count_before(gap.start), chunk.count_before(gap.end), gap.reason]
         for gap in chunk.progress.gaps
     ]
-    samples = b"" if is_silence(chunk.data) else chunk.data.astype("<f8").tobytes()
+    is_empty = is_silence(chunk.data) or np.isnan(chunk.data).all()
+    samples = b"" if is_empty else chunk.data.astype("<f8").tobytes()
     return _framed(number, first, len(chunk), zlib.compress(json.dumps(spans).encode() + b"\n" + samples, 1))
 
 
