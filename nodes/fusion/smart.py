@@ -29,7 +29,8 @@ class SmartFusion(Node, type="smart_fusion"):
 
     def process(self, rates: list[Rates]) -> Rates:
         streams = self._join.add(*rates)
-        rate = agreed_rate(given := np.array([stream.rate for stream in streams]), self.max_sd_bpm)
+        given = np.array([stream.rate for stream in streams])
+        rate = agreed_rate(given, self.max_sd_bpm)
         quality = np.mean([stream.quality for stream in streams], axis=0)
         why_not = np.where(np.isnan(given).any(axis=0), main_reason(streams), DISAGREEMENT)
         return Rates.of(streams[0].times, rate, quality, why_not, streams[0].progress)

@@ -45,6 +45,7 @@ class Pipeline:
         live: bool = True,
     ) -> None:
         self._graph = _load(graph, settings, plugins, taps, source=(PLACEHOLDER, {}))
+        protect(self._graph, claims=None)  # the outputs are claimed at the first push
         self._source = next(spec for spec in self._graph.nodes if spec.type.type_name == PLACEHOLDER)
         self._scheduler = Scheduler(self._graph, source=self._source.make())
         self._scheduler.source.is_live = live
@@ -141,8 +142,9 @@ def run(
         found["rates"].to_pandas()
     """
     if not signals:
+        loaded = _load(graph, settings, plugins, taps)
         with closing(Claims()) as claims:
-            protect(loaded := _load(graph, settings, plugins, taps), claims=claims)
+            protect(loaded, claims=claims)
             return collect(loaded)
     with Pipeline(graph, settings, plugins, taps=taps, live=False) as pipeline:
         given = _as_signals(signals, fs, pipeline._source.ports)
@@ -176,9 +178,7 @@ def _load(
 ) -> Graph:
     if not isinstance(settings, Mapping | None):
         raise UserError("The second argument is for settings. For a file, write run(GRAPH, **read(FILE)).")
-    loaded = load_graph(graph, settings, plugins, source).with_taps([taps] if isinstance(taps, str) else taps)
-    protect(loaded, claims=None)
-    return loaded
+    return load_graph(graph, settings, plugins, source).with_taps([taps] if isinstance(taps, str) else taps)
 
 
 def _as_signals(given: Mapping[str, Any], fs: float | None, ports: Iterable[str]) -> dict[str, Signal]:

@@ -40,10 +40,6 @@ class Chain:
         self._steps: list[_Step] = []
         self._cleanup = ExitStack()
 
-    @property
-    def nodes(self) -> dict[str, Node]:
-        return {step.spec.name: step.node for step in self._steps}
-
     def start(self, empty: Streams) -> Streams:
         """Send empty chunks through, so that each node learns its inputs' rates before any data."""
         streams, faults = dict(empty), list[str]()

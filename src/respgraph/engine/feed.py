@@ -23,9 +23,9 @@ def tick_time(tick: Tick) -> float:
 
 def split(tick: Tick, time: float) -> tuple[Tick, Tick]:
     parts = {name: chunk.split(time) for name, chunk in tick.items()}
-    return {name: head for name, (head, _) in parts.items()}, {
-        name: rest for name, (_, rest) in parts.items()
-    }
+    before = {name: head for name, (head, _) in parts.items()}
+    after = {name: rest for name, (_, rest) in parts.items()}
+    return before, after
 
 
 def merge(feeds: Sequence[Iterator[Tick]]) -> Iterator[Tick]:

@@ -43,7 +43,7 @@ class Graph:
     @property
     def source(self) -> NodeSpec:
         """The node that reads the input; of several, the first."""
-        if not self.sources:
+        if not (self.nodes and self.nodes[0].is_source):  # sources are sorted first
             raise GraphError(f'{self.name}: it has no source. Add a node {{"type": "source"}}.')
         return self.nodes[0]
 

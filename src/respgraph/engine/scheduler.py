@@ -13,7 +13,7 @@ from respgraph.engine import feed, skipping
 from respgraph.engine.chain import Chain, Streams, blaming
 from respgraph.engine.errors import GraphError, NodeError, UserError, WriteError
 from respgraph.engine.graph import Graph
-from respgraph.engine.node import Node, Source, input_ports
+from respgraph.engine.node import Source, input_ports
 from respgraph.engine.spec import NodeSpec, StreamName
 
 __all__ = ["Scheduler", "Streams"]
@@ -65,11 +65,6 @@ class Scheduler:
     def now(self) -> float:
         """Seconds of input processed so far."""
         return feed.tick_time(self._latest) if self._latest else skipping.whole_minutes(self._start_s)
-
-    @property
-    def nodes(self) -> dict[str, Node]:
-        """The processing nodes by name, once the run has begun."""
-        return self._processing.chain.nodes
 
     def stop(self) -> None:
         """End the run cleanly after this tick. Safe in a signal handler or another thread."""

@@ -51,13 +51,13 @@ class SkippingChain:
         self._stop_at = start + LONG_GAP_S
         self._stopped = False
         self._blanks = Blanks()
-        self.chain = make_chain(self._origin)
+        self._chain = make_chain(self._origin)
 
     def start(self, first: Streams) -> Streams:
         empty = {
             name: c.take(0, 0, Progress(lag=c.progress.lag)) for name, c in self._to_nodes(first).items()
         }
-        return self._from_nodes(self.chain.start(empty))
+        return self._from_nodes(self._chain.start(empty))
 
     def process(self, tick: Streams) -> Streams:
         parts = []
@@ -75,7 +75,7 @@ class SkippingChain:
         return made | {name: _since(chunk, self._start) for name, chunk in tick.items()}
 
     def close(self) -> None:
-        self.chain.close()
+        self._chain.close()
 
     def _pieces(self, tick: Streams) -> Iterator[tuple[Streams, bool]]:
         """The tick, cut where the nodes stop and start again, and whether they skip each piece."""
@@ -99,15 +99,15 @@ class SkippingChain:
             latest = min(self._blanks.edges.values()) - _LEAD_IN_S
             self._origin += (latest - self._origin) // period * period
             piece = {name: _led_in(chunk, self._origin, self._blanks.reason) for name, chunk in piece.items()}
-            self.chain, self._stopped = self._make_chain(self._origin), False
+            self._chain, self._stopped = self._make_chain(self._origin), False
             self.start(piece)
-        self._blanks.note(streams := self._from_nodes(self.chain.process(self._to_nodes(piece))))
+        self._blanks.note(streams := self._from_nodes(self._chain.process(self._to_nodes(piece))))
         return streams
 
     def _stop(self, skipped: Streams) -> Streams:
         ending = {n: c.take(0, 0, Progress(self._stop_at, final=True)) for n, c in skipped.items()}
         held_back = self._run(ending)
-        self.chain.close()
+        self._chain.close()
         self._stopped = True
         return self._blanks.begin(held_back, self._stop_at)
 

@@ -93,7 +93,9 @@ def _merge(graphs: Mapping[str, Graph]) -> tuple[Graph, dict[str, dict[StreamNam
 def _run(graphs: Mapping[str, Graph], with_waveforms: bool) -> dict[str, Found]:
     merged, names = _merge(graphs)
     collectors: dict[str, _Collector] = {}
-    keep = [names[label][stream] for label, graph in graphs.items() for stream in _watched(graph)]
+    keep = [
+        names[label][stream] for label, graph in graphs.items() for stream in _watched(graph, with_waveforms)
+    ]
     with Scheduler(merged, keep=keep) as scheduler:
         for streams in scheduler.ticks():
             for label, graph in graphs.items():
@@ -104,8 +106,8 @@ def _run(graphs: Mapping[str, Graph], with_waveforms: bool) -> dict[str, Found]:
     return {label: collector.found() for label, collector in collectors.items()}
 
 
-def _watched(graph: Graph) -> list[StreamName]:
-    return [*graph.outputs.values(), *possible_waveforms(graph)]
+def _watched(graph: Graph, with_waveforms: bool) -> list[StreamName]:
+    return [*graph.outputs.values(), *(possible_waveforms(graph) if with_waveforms else ())]
 
 
 class _Collector:
