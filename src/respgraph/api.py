@@ -135,8 +135,8 @@ def run(
 
     `graph` is a shipped graph's name, a path or a dict. Give the input as `ecg=` and `accel=`, or not at all
     if the graph names its source. Each is a `Signal`, a pair `(samples, rate)`, or an array whose rate in Hz
-    is `fs`. `settings` maps "NODE.PARAM" to values, and `plugins` are node classes or Python files. `taps`
-    names further streams to return: NODE or NODE.PORT, also inside subgraphs.
+    is `fs`. `settings` maps "NODE.PARAM" or "VARIABLE" to values, and `plugins` are node classes or Python
+    files. `taps` names further streams to return: NODE or NODE.PORT, also inside subgraphs.
 
         found = respgraph.run("default", ecg=samples, fs=250, taps=["sense.traces"])
         found["rates"].to_pandas()

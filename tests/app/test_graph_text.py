@@ -27,6 +27,27 @@ def test_only_the_value_changes(key, before, after):
     assert with_params(around.replace("NODE", before), {key: 7}) == around.replace("NODE", after)
 
 
+SHARED = """{"version": 2, "variables": {"x":  1}, "nodes": {
+ "a": {"params": {"p": "$x", "q": 0}}, "b": {"params": {"c/p": "$x"}}}}"""
+
+
+@pytest.mark.parametrize(
+    "values, changes",
+    [
+        ({"x": "$y"}, {" 1}": ' "$y"}'}),
+        ({"a.p": 7}, {'"p": "$x"': '"p": 7'}),
+        ({"a.q": "$x"}, {'"q": 0': '"q": "$$x"'}),
+        ({"a.p": 7, "b.c.p": 8, "x": 9}, {'"p": "$x"': '"p": 7', " 1}": " 8}"}),
+    ],
+    ids=["variable", "one user", "text", "last user"],
+)
+def test_saving_keeps_variables_in_use_and_text_plain(values, changes):
+    expected = SHARED
+    for old, new in changes.items():
+        expected = expected.replace(old, new)
+    assert with_params(SHARED, values) == expected
+
+
 @pytest.mark.parametrize("name", shipped_graphs())
 def test_a_copy_of_a_shipped_graph_takes_every_parameter(name, tmp_path):
     graph = load_graph(name)

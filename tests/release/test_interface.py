@@ -55,6 +55,7 @@ def interface():
         if path.name != "schema.json":
             name = path.relative_to(shipped_folder()).with_suffix("").as_posix()
             found[f"graph {name}"] = [*graph["nodes"], *map("out:{}".format, graph.get("outputs", ()))]
+            found[f"graph {name}"] += map("${}".format, graph.get("variables", ()))
     return found
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from respgraph import UserError
-from respgraph.engine.graph_file import shipped_folder
+from respgraph.engine.graph_file import escaped, shipped_folder
 from respgraph.io.output import check, json_kind, replacing
 
 GRAPH = json_kind("a graph", lambda document: False)  # an earlier one is someone's work, so it is protected
@@ -36,7 +36,7 @@ def dotted(key: str) -> str:
 def save_params(
     source: Path, values: Mapping[str, Any], target: Path, force: bool = False, inputs: Iterable[Path] = ()
 ) -> None:
-    """Write the graph in `source` to `target`, which may be the same file, with `values` by NODE.PARAM."""
+    """Write the graph in `source` to `target`, which may be the same file, with `values` as settings."""
     if is_shipped(target):
         raise UserError(f"{target} is among the shipped graphs, which stay as they are. Save it elsewhere.")
     check([(target, None if target == source else GRAPH)], inputs, force)
@@ -44,7 +44,7 @@ def save_params(
         raw = source.read_bytes()
         encoding = json.detect_encoding(raw)
         text = with_params(raw.decode(encoding, "surrogateescape"), values)
-    except (OSError, ValueError, LookupError) as error:
+    except (OSError, ValueError, LookupError, AttributeError, TypeError) as error:
         raise UserError(f"{source} cannot be read as a graph in UTF-8 ({error}). Nothing is saved.") from None
     with replacing(target) as file:
         file.write(text.encode(encoding, "surrogateescape"))
@@ -52,11 +52,27 @@ def save_params(
 
 def with_params(text: str, values: Mapping[str, Any]) -> str:
     """A parameter inside a subgraph is set on the node that uses it, so that its other users keep theirs."""
-    for key, value in values.items():
-        node, _, name = dotted(key).partition(".")
-        json.loads(text)["nodes"][node]  # raises if it is no longer JSON, or has lost the node
-        text = with_value(text, ("nodes", node, "params", name), value)
+    for key in sorted(values, key=lambda key: "." in dotted(key)):  # a parameter overrules its variable
+        document = json.loads(text)
+        place, value = _place_of(document, dotted(key)), values[key]
+        is_plain = place[0] == "variables" or document.get("version", 1) == 1
+        text = with_value(text, place, value if is_plain else escaped(value))
     return text
+
+
+def _place_of(document: Mapping[str, Any], key: str) -> tuple[str, ...]:
+    """Raises KeyError if the file has lost the node or variable."""
+    node, _, name = key.partition(".")
+    if not name:
+        document["variables"][key]
+        return "variables", key
+    old = {dotted(one): value for one, value in document["nodes"][node].get("params", {}).items()}.get(name)
+    written = [value for other in document["nodes"].values() for value in other.get("params", {}).values()]
+    for variable in document.get("variables", ()):
+        # Without its last user, the variable would be a fault.
+        if old == f"${variable}" and written.count(old) == 1:
+            return "variables", variable
+    return "nodes", node, "params", name
 
 
 def with_value(text: str, keys: Sequence[str], value: Any, start: int = 0) -> str:

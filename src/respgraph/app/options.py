@@ -55,7 +55,7 @@ Ecg = Annotated[
 Accel = Annotated[str | None, typer.Option("--accel", metavar="X,Y,Z", help="Accelerometer channels.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter. Repeatable."),
+    typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter or variable. Repeatable."),
 ]
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load your own nodes. Repeatable.")
@@ -90,8 +90,10 @@ def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     parsed = {}
     for setting in settings or ():
         key, equals, value = setting.partition("=")
-        if not equals or "." not in key:
-            raise UserError(f"--set {setting}: write NODE.PARAM=VALUE, as in --set clean.high_hz=25.")
+        if not equals or not key.strip():
+            raise UserError(
+                f"--set {setting}: write NODE.PARAM=VALUE or VARIABLE=VALUE, as in --set clean.high_hz=25."
+            )
         parsed[key.strip()] = Text(value)
     return parsed
 

@@ -1,13 +1,14 @@
 """Expanding subgraphs into one flat set of nodes, and giving each its parameters."""
 
 import json
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from respgraph.engine.errors import GraphError, UserError, suggest
-from respgraph.engine.graph_file import GraphFile, find_graph, read_graph
+from respgraph.engine.graph_file import GraphFile, Reference, find_graph, read_graph
 from respgraph.engine.node import Node, params_model
 from respgraph.engine.registry import NodeTypes
 from respgraph.engine.spec import NodeSpec
@@ -23,6 +24,21 @@ class Text(str):
 
 
 @dataclass
+class Variable:
+    """It stands in for a value until every setting is applied. An outer graph may give it one of its own."""
+
+    key: str  # as --set names it; empty if it is unknown, which has been reported
+    value: Any
+
+    def chain(self) -> "list[Variable]":
+        return [self, *self.value.chain()] if isinstance(self.value, Variable) else [self]
+
+
+def resolved(value: Any) -> Any:
+    return value.chain()[-1].value if isinstance(value, Variable) else value
+
+
+@dataclass
 class Scope:
     """One use of a graph file. A member is None if it is faulty, which has been reported."""
 
@@ -32,6 +48,18 @@ class Scope:
     place: str = ""
     bound: dict[str, str] = field(default_factory=dict)  # input name to a stream of the parent
     members: "dict[str, NodeSpec | Scope | None]" = field(default_factory=dict)
+    variables: dict[str, Variable] = field(init=False)
+
+    def __post_init__(self) -> None:
+        prefix = self.prefix.replace("/", ".")
+        self.variables = {name: Variable(prefix + name, value) for name, value in self.file.variables.items()}
+
+    def params(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """A node's parameters, with this use's own variables."""
+        return {
+            key: self.variables.get(value.name, Variable("", None)) if isinstance(value, Reference) else value
+            for key, value in entry.get("params", {}).items()
+        }
 
     def lineage(self) -> "list[Scope]":
         return [self, *self.parent.lineage()] if self.parent else [self]
@@ -67,9 +95,7 @@ class Flattener:
             )
 
     def add_node(self, scope: Scope, name: str, entry: dict[str, Any], optional: bool) -> NodeSpec | None:
-        spec = NodeSpec(
-            scope.prefix + name, Node, dict(entry.get("params", {})), {}, optional, scope.file.label
-        )
+        spec = NodeSpec(scope.prefix + name, Node, scope.params(entry), {}, optional, scope.file.label)
         if entry["type"] not in self.types:
             hint = suggest(entry["type"], self.types)
             self.fault(spec.place, f"unknown type '{entry['type']:.80}'. {hint} (Your own needs --plugin.)")
@@ -102,7 +128,7 @@ class Flattener:
             return None
         inner = Scope(file, f"{scope.prefix}{name}/", scope, place)
         self.expand(inner, optional)
-        for key, value in entry.get("params", {}).items():
+        for key, value in scope.params(entry).items():
             self.apply(inner, key, value, f"{place}: parameter '{key}'")
         return inner
 
@@ -114,7 +140,8 @@ class Flattener:
                     top.file.label, f'no single node takes the input. Add {{"type": "{PLACEHOLDER}"}}.'
                 )
             return
-        self.check_params(spec, partial=True)
+        # A copy, since a setting may yet change a variable that it takes.
+        self.check_params(replace(spec, params=dict(spec.params), variables={}), partial=True)
         spec.stands_for, spec.type = spec.type, self.types[type_name]
         spec.params = _fitting(spec.params, spec.type) | dict(params)
 
@@ -122,9 +149,15 @@ class Flattener:
         return [spec for spec in self.specs.values() if spec.is_source]
 
     def apply(self, scope: Scope, key: str, value: Any, place: str) -> None:
-        name, _, rest = key.replace("/", ".").partition(".")
+        """Set VARIABLE or NODE.PARAM. To the outside, a subgraph's variables are its parameters."""
+        name, dot, rest = key.replace("/", ".").partition(".")
         member = scope.members.get(name)
-        if name not in scope.members:
+        if not dot and name in scope.variables:
+            scope.variables[name].value = value
+        elif not dot:
+            hint = f"{suggest(name, scope.variables)} (For a node's parameter, write NODE.PARAM.)"
+            self.fault(place, f"there is no variable '{name:.80}'. {hint}")
+        elif name not in scope.members:
             self.fault(place, f"write NODE.PARAM; there is no node '{name}'. {suggest(name, scope.members)}")
         elif isinstance(member, Scope):
             self.apply(member, rest, value, place)
@@ -132,15 +165,35 @@ class Flattener:
             member.params[rest] = value
 
     def check_params(self, spec: NodeSpec, partial: bool = False) -> None:
+        """Give a node its final values, and report those that it refuses."""
         for key, value in spec.params.items():
-            if isinstance(value, Text):
-                spec.params[key] = _from_text(spec.type, key, str(value))
+            if isinstance(value, Variable):
+                chain = value.chain()
+                # Its first user decides how typed text is read, so that a file can hold the one value.
+                spec.params[key] = chain[-1].value = _from_text(spec.type, key, chain[-1].value)
+                spec.variables[key] = tuple(variable.key for variable in chain)
+            else:
+                spec.params[key] = _from_text(spec.type, key, value)
         try:
             spec.make()
         except UserError as error:
             for fault in error.args:
-                if not (partial and "is missing" in fault):
-                    self.fault(spec.place, fault)
+                blamed = _variables_behind(fault, spec)
+                if all(blamed.values()) and not (partial and "is missing" in fault):
+                    origins = (f" '{name}' comes from the variable '{key}'." for name, key in blamed.items())
+                    self.fault(spec.place, fault + "".join(origins))
+
+    def variables(self) -> dict[str, Any]:
+        """The value of every variable, by the name that --set gives it."""
+        values = {one.key: resolved(one) for scope in self.scopes for one in scope.variables.values()}
+        return {key: _decoded(value) for key, value in values.items()}
+
+
+def _variables_behind(fault: str, spec: NodeSpec) -> dict[str, str]:
+    """The variable of each parameter that a fault is about."""
+    about = re.findall(r"^parameter '(\w+)'", fault) or re.findall(r"\w+", fault)
+    known = params_model(spec.type).model_fields
+    return {name: keys[-1] for name, keys in spec.variables.items() if name in about and name in known}
 
 
 def _can_stand_in(source: NodeSpec, placeholder: NodeSpec) -> bool:
@@ -151,10 +204,18 @@ def _fitting(params: Mapping[str, Any], node: type[Node]) -> dict[str, Any]:
     return {key: value for key, value in params.items() if key in params_model(node).model_fields}
 
 
-def _from_text(node: type[Node], name: str, text: str) -> Any:
+def _decoded(value: Any) -> Any:
     try:
-        value = json.loads(text)
+        return json.loads(value) if isinstance(value, Text) else value
     except (ValueError, RecursionError):
+        return str(value)
+
+
+def _from_text(node: type[Node], name: str, given: Any) -> Any:
+    if not isinstance(given, Text):
+        return given
+    text, value = str(given), _decoded(given)
+    if value == text:
         return text
 
     def fits(candidate: Any) -> bool:

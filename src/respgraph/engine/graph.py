@@ -1,6 +1,5 @@
 """Loading a graph: from files to a flat, checked list of nodes in running order."""
 
-import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import networkx as nx
 
 from respgraph.engine.errors import GraphError, suggest
 from respgraph.engine.flatten import PLACEHOLDER, Flattener, Scope, Text
-from respgraph.engine.graph_file import find_graph, parse_graph, read_graph
+from respgraph.engine.graph_file import open_graph
 from respgraph.engine.node import Node, input_ports
 from respgraph.engine.registry import Plugin, node_types
 from respgraph.engine.spec import NodeSpec, StreamName
@@ -35,6 +34,8 @@ class Graph:
     """The outputs that were added for this run."""
     required: tuple[str, ...] = ()
     """The outputs that were asked for by name. An input that cannot feed them is refused."""
+    variables: Mapping[str, Any] = field(default_factory=dict)
+    """The value of each variable, as NAME, or as NODE.NAME within a subgraph."""
 
     @property
     def sources(self) -> list[NodeSpec]:
@@ -109,14 +110,11 @@ def load_graph(
 ) -> Graph:
     """Load and check a shipped graph, a file or a dict. Raises GraphError with all its faults.
 
-    `settings` maps "NODE.PARAM" to values. `source` is the type and parameters of a source node that takes
-    the place of the graph's own.
+    `settings` maps "NODE.PARAM" or "VARIABLE" to values. `source` is the type and parameters of a source node
+    that takes the place of the graph's own.
     """
     flat = Flattener(node_types(plugins))
-    if isinstance(graph, Mapping):
-        file = parse_graph(json.dumps(graph, default=str), "graph", None, flat.faults)
-    else:
-        file = read_graph(find_graph(graph), flat.faults)
+    file = open_graph(graph, flat.faults)
     top = Scope(file)
     flat.expand(top, optional=False)
     if source:
@@ -146,7 +144,8 @@ def load_graph(
         raise GraphError(*flat.faults)
     paths = tuple(path for path in (file.path, *flat.files) if path)
     streams = wiring.names(flat.scopes) | outputs
-    return Graph(file.label, file.description, _in_order(flat.specs, links), outputs, paths, streams)
+    nodes = _in_order(flat.specs, links)
+    return Graph(file.label, file.description, nodes, outputs, paths, streams, variables=flat.variables())
 
 
 def _links(specs: Collection[NodeSpec]) -> "nx.DiGraph[str]":

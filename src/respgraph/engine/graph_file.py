@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
@@ -10,22 +11,33 @@ from typing import Any
 
 from respgraph.engine.errors import GraphError, suggest
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1_000_000
 MAX_JSON_DEPTH = 32
 NAME = r"^[^\W\d][\w-]{0,63}$"
+REFERENCE = rf"^\${NAME[1:]}"
 
 _GRAPH_KEYS = {
     "$schema": str,
     "version": int,
     "description": str,
+    "variables": dict,
     "inputs": list,
     "nodes": dict,
     "outputs": dict,
 }
 _NODE_KEYS = {"type": str, "graph": str, "in": object, "params": dict, "optional": bool, "description": str}
 _JSON_NAMES = {str: "text", int: "a whole number", list: "a list", dict: "an object", bool: "true or false"}
+_NAME_RULE = "a name is a letter, then up to 63 letters, digits, '_' or '-'."
 _STRINGS_AND_BRACKETS = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[\[\]{}]', re.DOTALL)
+_DOLLARS_AND_NAME = re.compile(rf"\$+{NAME[1:]}")
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A parameter's value that was written "$name"."""
+
+    name: str
 
 
 @dataclass
@@ -38,6 +50,7 @@ class GraphFile:
     inputs: list[str] = field(default_factory=list)
     nodes: dict[str, dict[str, Any] | None] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, Any] = field(default_factory=dict)
 
 
 class _Object(dict[str, Any]):
@@ -68,6 +81,13 @@ def find_graph(name: str | Path, folder: Path = Path()) -> Path:
     raise GraphError(f"'{name!s:.200}' is neither a file nor a shipped graph. {hint}")
 
 
+def open_graph(graph: str | Path | Mapping[str, Any], faults: list[str]) -> GraphFile:
+    """Read a shipped graph, a file or a dict."""
+    if isinstance(graph, Mapping):
+        return parse_graph(json.dumps(graph, default=str), "graph", None, faults)
+    return read_graph(find_graph(graph), faults)
+
+
 def read_graph(path: Path, faults: list[str]) -> GraphFile:
     """Read a file, adding what is wrong with it to `faults`. Raises GraphError if nothing can be read."""
     label = path.name if shipped_folder() in path.parents else str(path)
@@ -93,8 +113,10 @@ def parse_graph(text: str, label: str, path: Path | None, faults: list[str]) -> 
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise GraphError(f"{label}: format version {version} is newer than {VERSION}. Upgrade respgraph.")
-    if version != VERSION or version is True:
-        faults.append(f'{label}: the format version is missing or wrong. Write "version": {VERSION}.')
+    if version not in (1, VERSION) or version is True:
+        faults.append(f'{label}: the format version is missing or wrong. Write "version": 1, or {VERSION}.')
+    elif version == 1 and "variables" in document:
+        faults.append(f'{label}: version 1 has no "variables". Write "version": {VERSION}.')
     _find_repeated_keys(document, label, (), faults)
     parts = _known_keys(document, _GRAPH_KEYS, label, faults)
     graph = GraphFile(label, path, parts.get("description", ""))
@@ -112,7 +134,40 @@ def parse_graph(text: str, label: str, path: Path | None, faults: list[str]) -> 
             graph.outputs[name] = stream
         else:
             faults.append(f'{label}: output \'{name}\' must be text, "node" or "node.port".')
+    if version == VERSION or "variables" in parts:
+        _read_variables(graph, parts.get("variables", {}), faults)
     return graph
+
+
+def escaped(value: Any) -> Any:
+    """A plain value as a parameter of version 2 must hold it, so that it is not taken for a variable."""
+    return f"${value}" if isinstance(value, str) and _DOLLARS_AND_NAME.fullmatch(value) else value
+
+
+def _read_variables(graph: GraphFile, variables: dict[str, Any], faults: list[str]) -> None:
+    """Turn each "$name" among the parameters into a `Reference`, and each "$$name" into text."""
+    graph.variables, used = variables, set()
+    for node, entry in graph.nodes.items():
+        params = entry.get("params", {}) if entry else {}
+        for key, value in params.items():
+            if not (isinstance(value, str) and _DOLLARS_AND_NAME.fullmatch(value)):
+                continue
+            if (name := value[1:]).startswith("$"):
+                params[key] = name
+                continue
+            params[key] = Reference(name)
+            used.add(name)
+            if name not in variables:
+                faults.append(
+                    f"{graph.label}: node '{node}': parameter '{key:.80}': unknown variable '{name}'. "
+                    f'{suggest(name, variables)} (Add it to "variables", or write "${value}" for the text.)'
+                )
+    for name in variables:
+        place = f"{graph.label}: variable '{name:.80}'"
+        if not re.fullmatch(NAME, name):
+            faults.append(f"{place}: {_NAME_RULE}")
+        elif name not in used and all(graph.nodes.values()):  # a malformed node may be its user
+            faults.append(f'{place}: nothing uses it. Give a parameter the value "${name}", or remove it.')
 
 
 def _parse_json(text: str, label: str) -> Any:
@@ -172,7 +227,7 @@ def _known_keys(
 
 def _read_node(name: str, given: Any, place: str, faults: list[str]) -> dict[str, Any] | None:
     if not re.fullmatch(NAME, name):
-        faults.append(f"{place}: a name is a letter, then up to 63 letters, digits, '_' or '-'.")
+        faults.append(f"{place}: {_NAME_RULE}")
         return None
     node = _known_keys(given, _NODE_KEYS, place, faults) if isinstance(given, dict) else {}
     if ("type" in node) == ("graph" in node):

@@ -3,11 +3,12 @@
 import inspect
 from typing import Any
 
-from respgraph.engine.graph_file import NAME, VERSION
+from respgraph.engine.graph_file import NAME, REFERENCE, VERSION
 from respgraph.engine.node import Node, input_ports, params_model
 from respgraph.engine.registry import NodeTypes
 
 _STREAMS = {"$ref": "#/$defs/streams"}
+_VARIABLE = {"$ref": "#/$defs/variable"}
 _TEXT = {"type": "string"}
 
 
@@ -17,7 +18,10 @@ def summary(node: type[Node]) -> str:
 
 
 def graph_schema(types: NodeTypes) -> dict[str, Any]:
-    definitions: dict[str, Any] = {"streams": {"type": ["string", "array"], "items": _TEXT}}
+    definitions: dict[str, Any] = {
+        "streams": {"type": ["string", "array"], "items": _TEXT},
+        "variable": {**_TEXT, "pattern": REFERENCE},
+    }
     rules = [_node_rule(name, node, definitions) for name, node in types.items()]
     node_schema = {
         "type": "object",
@@ -41,8 +45,13 @@ def graph_schema(types: NodeTypes) -> dict[str, Any]:
         "type": "object",
         "properties": {
             "$schema": _TEXT,
-            "version": {"const": VERSION},
+            "version": {"enum": [1, VERSION]},
             "description": _TEXT,
+            "variables": {
+                "type": "object",
+                "propertyNames": {"pattern": NAME},
+                "description": 'Values by name. A parameter takes one as "$name".',
+            },
             "inputs": {"type": "array", "items": _TEXT},
             "nodes": {
                 "type": "object",
@@ -52,6 +61,7 @@ def graph_schema(types: NodeTypes) -> dict[str, Any]:
             "outputs": {"type": "object", "additionalProperties": _TEXT},
         },
         "required": ["version", "nodes"],
+        "dependencies": {"variables": {"properties": {"version": {"const": VERSION}}}},
         "additionalProperties": False,
         "$defs": definitions,
     }
@@ -63,6 +73,7 @@ def _node_rule(name: str, node: type[Node], definitions: dict[str, Any]) -> dict
     params.pop("required", None)  # an outer graph or --set may give it
     for declared in (params, *params["properties"].values()):
         declared.pop("title", None)
+    params["properties"] = {key: _or_variable(declared) for key, declared in params["properties"].items()}
     ports = {port: {"description": kind.kind.__name__} for port, kind in input_ports(node).items()}
     return {
         "if": {"properties": {"type": {"const": name}}, "required": ["type"]},
@@ -70,3 +81,8 @@ def _node_rule(name: str, node: type[Node], definitions: dict[str, Any]) -> dict
             "properties": {"params": params, "in": {"properties": ports, "additionalProperties": False}}
         },
     }
+
+
+def _or_variable(declared: dict[str, Any]) -> dict[str, Any]:
+    notes = {key: declared.pop(key) for key in ("default", "description") if key in declared}
+    return notes | {"anyOf": [declared, _VARIABLE]}

@@ -38,6 +38,8 @@ class NodeSpec:
     file: str = ""
     stands_for: builtins.type[Node] | None = None
     """The placeholder that this source has replaced. Its ports may be wired, though this one lacks some."""
+    variables: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By parameter, the variables that pass its value in. The last is the outermost, which holds it."""
 
     @property
     def place(self) -> str:

@@ -139,6 +139,44 @@ def test_the_file_overrules_an_older_change_and_revert_undoes_the_rest(open_wind
     until(lambda: one.control.loaded.value("slow.order") != 5)
 
 
+SHARED = """{"version": 2, "variables": {"top_hz": 1.0},
+   "nodes": {
+      "in":    {"type": "source"},
+      "slow":  {"type": "bandpass", "in": "in.accel", "params": {"high_hz": "$top_hz"}},
+      "twice": {"type": "bandpass", "in": "slow", "params": {"high_hz": "$top_hz"}}
+   }}
+"""
+
+
+def test_a_change_goes_to_the_variable_that_a_parameter_takes(open_window, edit, until):
+    edit(SHARED)
+    one = open_window(edit.path, "sim", settings=["top_hz=2"], at=5)
+    click_node(one, "slow")
+    note = one.editor.notes["high_hz"]
+    assert note.text() == "Variable top_hz. From the command line; the file has 1."
+    edit(SHARED.replace("1.0", "3"))
+    until(lambda: titles(one) == ["--set hides your edit"])
+    enter(one.editor.fields["high_hz"], "4")
+    settled(one, until)
+    assert note.text() == "Variable top_hz. Changed; the file has 3."
+    assert one.control.loaded.value("twice.high_hz") == 4
+    click(one.editor.save)
+    assert edit.path.read_text() == SHARED.replace("1.0", "4")
+    assert (titles(one), one.editor.fields["high_hz"].text()) == ([], "4")
+
+
+def test_a_subgraphs_variable_is_saved_on_its_node(open_window, edit, until):
+    edit.path.with_name("part.json").write_text(SHARED)
+    edit(outer := '{"version": 1, "nodes": {"in": {"type": "source"}, "part": {"graph": "part.json"}}}')
+    one = open_window(edit.path, "sim", at=5)
+    click_node(one, "part/twice")
+    enter(one.editor.fields["high_hz"], "0.5")
+    settled(one, until)
+    click(one.editor.save)
+    assert edit.path.read_text() == outer.replace('.json"', '.json", "params": {"top_hz": 0.5}')
+    assert one.control.loaded.value("part.slow.high_hz") == 0.5
+
+
 def test_a_reload_leaves_nothing_of_the_old_graph(open_window, edit, until):
     edit(MINE)
     one = open_window(edit.path, "sim", at=80)

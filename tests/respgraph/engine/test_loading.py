@@ -66,7 +66,7 @@ def test_all_faults_come_at_once_with_file_node_and_mend(write_graph):
         ('{"version": 1, // note\n}', "no comments"),
         ("{'version': 1}", "double quotes"),
         ('{"version": 1, "nodes": {"in": {"type": "source"}, "in": {"type": "sim"}}}', "duplicate key 'in'"),
-        ('{"version": 2, "nodes": {}}', "Upgrade"),
+        ('{"version": 3, "nodes": {}}', "Upgrade"),
         ('{"version": true, "nodes": {"in": {"type": "source"}}}', "version"),
         ('{"nodes": {"in": {"type": "source"}}}', '"version": 1'),
         ('{"version": 1, "nodes": {"in": {"type": "sim", "params": {"fs": NaN}}}}', "'fs'"),

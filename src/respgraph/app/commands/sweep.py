@@ -36,7 +36,10 @@ def command(
     graph: options.GraphName,
     data: scoring.Data,
     vary: Annotated[
-        list[str], typer.Option(metavar="NODE.PARAM=A,B,C", help="Values to try. Repeat it for a grid.")
+        list[str],
+        typer.Option(
+            metavar="NODE.PARAM=A,B,C", help="Values to try for a parameter or variable. Repeat for a grid."
+        ),
     ],
     out: Annotated[Path | None, typer.Option(metavar="BEST.json", help="Write the best graph.")] = None,
     json_path: scoring.Json = None,

@@ -12,7 +12,7 @@ from respgraph import Rates, UserError
 from respgraph.app.batch.recipe import Recipe
 from respgraph.engine.errors import suggest
 from respgraph.engine.graph import Graph
-from respgraph.engine.graph_file import find_graph, read_graph
+from respgraph.engine.graph_file import GraphFile, open_graph
 from respgraph.engine.registry import Plugin
 from respgraph.engine.spec import StreamName
 from respgraph.io.channels import role_of
@@ -64,6 +64,8 @@ class Entry:
         streams = [stream for spec in graph.nodes for stream, kind in spec.streams.items() if kind is Rates]
         known = {stream.label: stream for stream in streams}
         known |= {name: stream for name, stream in graph.outputs.items() if stream in streams}
+        if (named := graph.streams.get(self.output)) and named in streams:  # such as a subgraph's output
+            known.setdefault(self.output, named)
         if self.output not in known:
             raise UserError(
                 f"{graph.name}: no output or node '{self.output}' gives rates. {suggest(self.output, known)}"
@@ -88,12 +90,9 @@ def make_entries(
     plugins: Iterable[Plugin],
     source_options: Mapping[str, Any],
 ) -> list[Entry]:
-    """Check each `GRAPH`, `GRAPH:OUTPUT` or dict. A setting goes to every graph with a node of its name."""
+    """Check each `GRAPH`, `GRAPH:OUTPUT` or dict. A setting goes to each graph with its node or variable."""
     parts = {label: split_name(one) if isinstance(one, str) else (one, "") for label, one in graphs.items()}
-    nodes = {
-        label: read_graph(find_graph(graph), []).nodes if isinstance(graph, str) else graph.get("nodes", ())
-        for label, (graph, _) in parts.items()
-    }
+    files = {label: open_graph(graph, []) for label, (graph, _) in parts.items()}
     loaded = tuple(plugin if isinstance(plugin, type) else Path(plugin) for plugin in plugins)
     entries = []
     for label, (graph, output) in parts.items():
@@ -101,7 +100,7 @@ def make_entries(
             key: value
             for key, value in settings.items()
             # One that fits no graph goes to all, so that loading explains the fault.
-            if _node_of(key) in nodes[label] or not any(_node_of(key) in other for other in nodes.values())
+            if _takes(files[label], key) or not any(_takes(other, key) for other in files.values())
         }
         entry = Entry(label, Recipe(graph, own, loaded, source_options).sealed(), output)
         if not entry.graph(Path("input"), ("rates", "beats")).outputs:
@@ -116,5 +115,6 @@ def split_name(name: str) -> tuple[str, str]:
     return (graph, output) if is_output else (name, "")  # one letter before the colon is a Windows drive
 
 
-def _node_of(setting: str) -> str:
-    return re.split(r"[./]", setting)[0]
+def _takes(file: GraphFile, setting: str) -> bool:
+    name, *inner = re.split(r"[./]", setting)
+    return name in (file.nodes if inner else file.variables)

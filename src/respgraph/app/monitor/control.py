@@ -122,7 +122,7 @@ class Control:
             self.session.intake.recording_failed(error)
 
     def change(self, key: str, value: Any, for_input: bool = False) -> None:
-        """Give NODE.PARAM a new value, at once. One that is only `for_input` is not saved with the graph."""
+        """Set NODE.PARAM or a variable, at once. A value that is only `for_input` is not saved."""
         setup = self._wanted
         if for_input or key not in self.loaded.written:
             self._apply(replace(setup, input_edits={**setup.input_edits, key: value}))

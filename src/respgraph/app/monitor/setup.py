@@ -9,9 +9,9 @@ from respgraph import UserError
 from respgraph.app import options
 from respgraph.app.graph_text import dotted
 from respgraph.app.runs import with_tables
-from respgraph.engine.flatten import PLACEHOLDER, Flattener, Scope
-from respgraph.engine.graph import Graph, load_graph
-from respgraph.engine.graph_file import find_graph, read_graph
+from respgraph.engine.flatten import PLACEHOLDER, Flattener, Scope, resolved
+from respgraph.engine.graph import Graph, NodeSpec, load_graph
+from respgraph.engine.graph_file import open_graph
 from respgraph.engine.node import params_model
 from respgraph.engine.registry import node_types
 from respgraph.inputs import parse_input, protect
@@ -19,7 +19,7 @@ from respgraph.inputs import parse_input, protect
 
 @dataclass(frozen=True)
 class Setup:
-    """Values go by NODE.PARAM. Of `settings`, `edits` and `input_edits`, the later wins."""
+    """Values go by NODE.PARAM or VARIABLE. Of `settings`, `edits` and `input_edits`, the later wins."""
 
     graph: str
     inputs: tuple[str, ...] = ()
@@ -51,9 +51,9 @@ class Setup:
 
     def load(self) -> "Loaded":
         flat = Flattener(node_types(self.plugins))
-        flat.expand(Scope(read_graph(find_graph(self.graph), flat.faults)), optional=False)
-        written = {
-            dotted(f"{spec.name}.{name}"): spec.params.get(name, declared.default)
+        flat.expand(Scope(open_graph(self.graph, flat.faults)), optional=False)
+        written = flat.variables() | {
+            dotted(f"{spec.name}.{name}"): resolved(spec.params.get(name, declared.default))
             for spec in flat.specs.values()
             for name, declared in params_model(spec.type).model_fields.items()
         }
@@ -91,7 +91,7 @@ class Loaded(NamedTuple):
     setup: Setup
     graph: Graph
     written: Mapping[str, Any]
-    """Every parameter that the file can hold, as the file alone would have it."""
+    """Every parameter and variable that the file can hold, as the file alone would have it."""
     given: Mapping[str, Any]
     """What the command line lays over that."""
 
@@ -101,9 +101,16 @@ class Loaded(NamedTuple):
 
     def value(self, key: str) -> Any:
         """The value in use."""
+        if key in self.graph.variables:
+            return self.graph.variables[key]
         node, _, name = key.rpartition(".")
         spec = next(spec for spec in self.graph.nodes if dotted(spec.name) == node)
         return spec.params.get(name, params_model(spec.type).model_fields[name].default)
 
     def source_key(self, name: str) -> str:
         return dotted(f"{self.graph.source.name}.{name}")
+
+
+def key_of(spec: NodeSpec, name: str) -> str:
+    """What a change to a parameter sets: the variable that it takes, or else NODE.PARAM."""
+    return spec.variables[name][-1] if name in spec.variables else dotted(f"{spec.name}.{name}")

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from respgraph import UserError
 from respgraph.app.evaluation.entry import Entry, make_entries
 from respgraph.app.graph_text import dotted
+from respgraph.engine.errors import suggest
 from respgraph.engine.graph import Graph, NodeSpec, Text
 
 log = logging.getLogger("respgraph")
 MAX_COMBINATIONS = 1000
+_FORM = "NODE.PARAM=A,B,C or VARIABLE=A,B,C, as in --vary rate.window_s=30,45,60"
 
 
 class Candidate(NamedTuple):
@@ -30,8 +32,8 @@ def parse_varied(options: Iterable[str]) -> dict[str, list[Text]]:
     for option in options:
         key, _, text = option.partition("=")
         key, values = dotted(key.strip()), _split(text)
-        if "." not in key or not all(values):
-            raise UserError(f"--vary {option}: write NODE.PARAM=A,B,C, as in --vary rate.window_s=30,45,60.")
+        if not key or not all(values):
+            raise UserError(f"--vary {option}: write {_FORM}.")
         if key in varied:
             raise UserError(f"--vary {key} is given twice. List all of its values in one.")
         varied[key] = list(map(Text, dict.fromkeys(values)))
@@ -66,6 +68,11 @@ def make_candidates(
         return Candidate(entry, {key: value_of(entry.whole, key) for key in values})
 
     first = candidate(name, {})
+    graph = first.entry.whole
+    for key in varied:
+        if "." not in key and key not in graph.variables:
+            hint = suggest(key, graph.variables)
+            raise UserError(f"--vary {key}: {graph.name} has no such variable. {hint} (Write {_FORM}.)")
     candidates, faults, unused = [], {}, {(key, value) for key in varied for value in varied[key]}
     for combination in product(*varied.values()):
         values = dict(zip(varied, combination, strict=True))
@@ -79,21 +86,26 @@ def make_candidates(
             raise UserError(f"{' '.join(hopeless)}: {fault}")
     for pairs, fault in faults.items():
         log.warning("%s is left out: %s", " ".join(map("=".join, pairs)), fault)
-    first.values.update({key: value_of(first.entry.whole, key) for key in varied})
+    first.values.update({key: value_of(graph, key) for key in varied})
     scored = {spec.name for spec in first.entry.graph(Path("input"), ("rates", "beats")).nodes}
     for key in varied:
-        if _spec_of(first.entry.whole, key).name not in scored:
+        if scored.isdisjoint(spec.name for spec in _users(graph, key)):
             log.warning("%s cannot change the scores: its node feeds neither the rates nor the beats.", key)
     return [first, *(other for other in candidates if other.values != first.values)]
 
 
 def value_of(graph: Graph, key: str) -> Any:
-    """What NODE.PARAM is in a loaded graph, as JSON would hold it."""
-    spec = _spec_of(graph, key)
-    return json.loads(json.dumps(getattr(spec.make(), key.rpartition(".")[2]), default=str))
+    """What NODE.PARAM or a variable is in a loaded graph, as JSON would hold it."""
+    if key in graph.variables:
+        value = graph.variables[key]
+    else:
+        value = getattr(_users(graph, key)[0].make(), key.rpartition(".")[2])
+    return json.loads(json.dumps(value, default=str))
 
 
-def _spec_of(graph: Graph, key: str) -> NodeSpec:
-    """A subgraph's `source` is no node of its own: it stands for the outer one."""
+def _users(graph: Graph, key: str) -> list[NodeSpec]:
+    """The nodes that a setting reaches. A subgraph's `source` stands for the outer one."""
+    if key in graph.variables:
+        return [spec for spec in graph.nodes if any(key in keys for keys in spec.variables.values())]
     name = key.rpartition(".")[0].replace(".", "/")
-    return next((spec for spec in graph.nodes if spec.name == name), graph.source)
+    return [spec for spec in graph.nodes if spec.name == name] or [graph.source]

@@ -32,7 +32,8 @@ def winner_kind(entry: Entry, out: Path) -> Kind:
     """An earlier winner is known by its description, and by having this graph's nodes and wiring."""
 
     def wiring(document: dict[str, Any]) -> dict[str, Any]:
-        return document | {"nodes": {name: node | {"params": 0} for name, node in document["nodes"].items()}}
+        nodes = {name: node | {"params": 0} for name, node in document["nodes"].items()}
+        return document | {"nodes": nodes, "variables": 0}
 
     ours = wiring(json.loads(winner_text(entry, out)))
     return json_kind("the best graph", lambda stored: wiring(stored) == ours)

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QSplitter
 from respgraph.app.graph_text import dotted, is_shipped
 from respgraph.app.monitor import theme
 from respgraph.app.monitor.control import Control
+from respgraph.app.monitor.setup import key_of
 from respgraph.app.monitor.window.fields import Entry, Options, Switch, field_for
 from respgraph.app.monitor.window.graph_view import GraphView
 from respgraph.app.monitor.window.widgets import (
@@ -109,7 +110,7 @@ class Editor(QSplitter):
         if not spec or self._control.is_changing:
             return
         for name, field in self.fields.items():
-            key = dotted(f"{spec.name}.{name}")
+            key = key_of(spec, name)
             field.show_value(loaded.value(key))
             origin = (
                 "Changed" if key in loaded.setup.edits else "From the command line" * (key in loaded.given)
@@ -119,7 +120,8 @@ class Editor(QSplitter):
             elif origin:
                 written = json.dumps(loaded.written.get(key), default=str)
                 origin += f"; the file has {written}." if key in loaded.written else "."
-            self.notes[name].setText(origin or params_model(spec.type).model_fields[name].description or "")
+            note = origin or params_model(spec.type).model_fields[name].description or ""
+            self.notes[name].setText(f"Variable {key}. " * (name in spec.variables) + note)
             restyle(self.notes[name], f"color: {theme.WARNING}" if origin else "")
 
     def _make_fields(self, spec: NodeSpec | None) -> None:
@@ -134,7 +136,7 @@ class Editor(QSplitter):
         # A path or a port is chosen in the input box.
         fixed = named if kind != "sim" and spec is self._control.loaded.graph.source else {}
         for row, name in enumerate(name for name in schemas if name not in fixed):
-            self.fields[name] = field_for(schemas[name], partial(self._change, dotted(f"{spec.name}.{name}")))
+            self.fields[name] = field_for(schemas[name], partial(self._change, spec, name))
             self.notes[name] = label(role="dim", wrap=True)
             tip(self.fields[name], schemas[name].get("description", ""))
             for column, widget in enumerate((label(name), self.fields[name], self.notes[name])):
@@ -144,6 +146,9 @@ class Editor(QSplitter):
         for row in range(self._rows.rowCount()):
             self._rows.setRowStretch(row, row == len(self.fields))
 
-    def _change(self, key: str, value: Any) -> None:
-        self._control.change(key, value)
+    def _change(self, shown: NodeSpec, name: str, value: Any) -> None:
+        # The fields outlast a reload, after which the parameter may take another variable.
+        nodes = self._control.loaded.graph.nodes
+        spec = next((spec for spec in nodes if spec.name == shown.name), shown)
+        self._control.change(key_of(spec, name), value)
         self._changed()
