@@ -64,10 +64,13 @@ class HeartRate(Node, type="heart_rate"):
         joined = Progress.join(rates, beats)
         due, heart = self._rates.pop_before(joined.now), np.empty(0)
         if len(due):
-            ends = due.times - joined.lag
+            ends = due.times - beats.progress.lag
             heart = beats_per_minute(self._beats.held.times, self._beats.gaps, ends, self.window_s)
-        if joined.until > self._trimmed_s + 5:
-            self._beats.drop_before(joined.until - self.window_s)
-            self._trimmed_s = joined.until
-        rows = due.take(0, len(due), Progress(joined.now, final=joined.final))
+        late = Progress(
+            joined.now, rates.progress.lag, final=joined.final
+        )  # only with hindsight do rates lag
+        if (until := late.until - beats.progress.lag) > self._trimmed_s + 5:
+            self._beats.drop_before(until - self.window_s)
+            self._trimmed_s = until
+        rows = due.take(0, len(due), late)
         return rows.with_extra(heart_rate_bpm=heart)

@@ -1,4 +1,4 @@
-"""What the pace network sees of each lead: how strong, steady and lasting each pace is in its traces."""
+"""What the rhythm network sees of each lead: how strong, steady and lasting each pace is in its traces."""
 
 from typing import NamedTuple
 
@@ -35,21 +35,21 @@ from respgraph.nodes.learned.breathing.traces import (
 
 Phasors = NDArray[np.complex64]
 Named = dict[str, Floats]
-_MIRRORED = {
-    "mirrored wander": "lasting wander",
-    "mirrored shape": "whitened shape",
-    "mirrored lasting shape": "lasting whitened shape",
-    "mirrored lasting tilt": "lasting whitened tilt",
-    "mirrored false baseline*": "false baseline*",
+_AT_ALIAS = {
+    "wander at the alias": "lasting wander",
+    "shape at the alias": "whitened shape",
+    "lasting shape at the alias": "lasting whitened shape",
+    "lasting tilt at the alias": "lasting whitened tilt",
+    "false baseline at the alias": "false baseline",
 }
-_ABOVE = {"wander above the heart*": "lasting wander", "tilt above the heart*": "lasting whitened tilt"}
+_ABOVE = {"wander above the heart": "lasting wander", "tilt above the heart": "lasting whitened tilt"}
 _LASTING = [f"lasting {name}" for name in (*TRACES[ECG], "shape", "whitened shape")]
-_LASTING += ["contrast", "false baseline*", "true baseline*"]
+_LASTING += ["contrast", "false baseline", "true baseline"]
 
 
 class Features(NamedTuple):
     by_pace: Floats
-    """[row, lead, PACE_FEATURES, pace]"""
+    """[row, lead, pace, PACE_FEATURES]"""
     by_row: Floats
     """[row, lead, ROW_FEATURES]"""
 
@@ -93,7 +93,7 @@ class FeatureMaker:
         powers["stride"] = _dot(doubled, doubled) / spectra.level[:, -1:, None]
         heart_bpm = 60 * np.exp(-by_lead(steps.means)[..., INTERVAL, None])
         heart_bpm[~by_lead(known)[:, :, INTERVAL].any(axis=-1)] = np.inf
-        powers |= self._read_at(np.abs(heart_bpm - self._paces), _MIRRORED, powers)
+        powers |= self._read_at(np.abs(heart_bpm - self._paces), _AT_ALIAS, powers)
         powers |= self._read_at(heart_bpm + self._paces, _ABOVE, powers)
         # The averages would go on showing the last rhythm for minutes after the ECG has gone.
         gone = by_lead(known)[:, :, AMPLITUDE, -2 * HOP :].sum(axis=-1) == 0
@@ -116,7 +116,7 @@ class FeatureMaker:
         places[1], places[2] = (
             1 / (1 + ((per_beat - at) / near) ** 2) for at, near in ((1, 0.06), (0.5, 0.04))
         )
-        return Features(np.moveaxis(table, 0, 2), _row_features(steps, spectra.level, known))
+        return Features(np.moveaxis(table, 0, 3), _row_features(steps, spectra.level, known))
 
     def _read_at(self, paces: Floats, names: dict[str, str], powers: Named) -> Named:
         """Some of the `powers`, under other names, at `paces[row, lead, pace]`; 0 off the scale."""
@@ -184,8 +184,8 @@ class FeatureMaker:
             "shape over 15 s": np.abs(_advance(white_shape, ecg_earlier[:, :, self._whitened])),
             "tilt over 15 s": np.abs(_advance(white_tilt, tilt_earlier)),
             "shape over 5 s": np.abs(moved),
-            "true baseline*": shared,
-            "false baseline*": baseline - shared,
+            "true baseline": shared,
+            "false baseline": baseline - shared,
         }, advances
 
     def _whiten(self, spectra: Floats, average: RunningAverage, ridge: float) -> Floats:
@@ -203,7 +203,7 @@ def _row_features(steps: Steps, level: Floats, known: Floats) -> Floats:
     found["tilt level"] = np.log(level[:, -1:] / TILT_FLOOR) / 4
     # How much of those levels the noise between the beats would explain.
     found["noise"] = np.where(means[..., MUSCLE] == 0, 0, np.minimum(10 * means[..., MUSCLE] + 4, 5))
-    found["heart rate*"] = -2 * means[..., INTERVAL]
+    found["heart rate"] = -2 * means[..., INTERVAL]
 
     blocks, moves = (part.reshape(*part.shape[:-1], 8, -1) for part in (steps.softened, steps.motion))
     energy = np.einsum("rcbs,rcbs->rcb", blocks, blocks)  # in each 3 s
@@ -217,8 +217,8 @@ def _row_features(steps: Steps, level: Floats, known: Floats) -> Floats:
     for part, own in energies.items():
         logs, usual = np.log(own + np.float32(1e-6)), np.log(own.mean(axis=-1) + np.float32(1e-6))
         found |= {f"{part} {3 * back} s ago": (logs[..., -1 - back] - usual) / 2 for back in range(3)}
-        found |= {part: usual / 5 + 1, f"{part} in bursts*": np.minimum(usual - logs.mean(axis=-1), 3)}
-    found["fast wander*"] = found["wander"]
+        found |= {part: usual / 5 + 1, f"{part} in bursts": np.minimum(usual - logs.mean(axis=-1), 3)}
+    found["fast wander"] = found["wander"]
 
     for sensor, own in (("ECG", by_lead(known)[:, :, AMPLITUDE]), ("tilt", known[:, None, -3:].max(axis=2))):
         found |= {f"{sensor} known": own.mean(axis=-1), f"{sensor} known now": own[..., -HOP:].mean(axis=-1)}

@@ -1,92 +1,76 @@
-"""Whether the traces hold a rhythm along the chosen paces at all.
+"""The first stage of the breathing model: which pace, if any, shows in the spectra of the traces."""
 
-The pace network is taught to find breathing even where it barely shows, so it also finds a likeliest pace in
-pure noise. This second, smaller network only tells the one from the other.
-"""
-
-from itertools import pairwise
-from types import ModuleType
+import logging
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from respgraph import Events, Node, Progress, Signal, Spectra
+from respgraph.engine.buffers import Steps
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.feature_names import CLUES, MEASURED, SPANS
-from respgraph.nodes.learned.breathing.network import Weights
-from respgraph.nodes.learned.breathing.past import Past
-from respgraph.nodes.learned.breathing.reading import SLOTS
-from respgraph.nodes.learned.breathing.running_average import RunningAverage
-from respgraph.nodes.learned.breathing.spectra import Floats, PaceGrid
+from respgraph.nodes.learned.breathing.feature_names import RIDGE_FEATURES
+from respgraph.nodes.learned.breathing.features import FeatureMaker, Features
+from respgraph.nodes.learned.breathing.layers import Layers, Weights, softmax
+from respgraph.nodes.learned.breathing.model import load_model, model_param
+from respgraph.nodes.learned.breathing.rhythm_network import find_rhythm, pooled
+from respgraph.nodes.learned.breathing.ridge import RidgeMaker
+from respgraph.nodes.learned.breathing.rows import pace_spectra, table
+from respgraph.nodes.learned.breathing.settings import Settings
+from respgraph.nodes.learned.breathing.spectra import WINDOW, Floats, short_spectra, steps_of
+from respgraph.nodes.learned.breathing.traces import AMPLITUDE, HOP, PER_LEAD, STEP_S, TraceWindows
 
-SEEN_ROWS = 24
-_LASTING_ROWS = 16
-_WIDTH = 32
-RHYTHM_SHAPES = {
-    "clues": (len(CLUES), _WIDTH),
-    "clues_bias": (1, _WIDTH),
-    "rhythm": (_WIDTH, 1),
-    "rhythm_bias": (1, 1),
-}
-_KNOWN, _KNOWN_NOW = (
-    [CLUES.index(f"{sensor} known{when}") for sensor in ("ECG", "tilt")] for when in ("", " now")
-)
+_FRESH = 15  # samples, among which a sensor must have given one
+log = logging.getLogger("respgraph")
 
 
-class Clues:
-    """Collects the features along each row's likeliest paces: in the last 10 s, the window, and lastingly."""
+class RhythmTracker:
+    def __init__(self, weights: Weights, settings: Settings) -> None:
+        self._grid, self._layers = settings.grid, Layers(weights)
+        self._features, self._ridge = FeatureMaker(settings.grid, settings.whitened), RidgeMaker(settings)
 
-    def __init__(self, grid: PaceGrid) -> None:
-        self._slow = np.clip((11 - grid.bpm) / 4, 0, 1)  # where drift and the rhythm of blood pressure lie
-        self._before = np.zeros((len(MEASURED), SLOTS - 1, grid.count), np.float32)
-        self._past, self._lasting = Past(), RunningAverage(_LASTING_ROWS, from_zero=True)
-
-    def __call__(
-        self, by_pace: Floats, by_row: Floats, pace: Floats, seen: NDArray[np.bool_], ready: NDArray[np.bool_]
-    ) -> Floats:
-        """[row, CLUES], from the pooled features, `pace` as `read_rate` takes it, and `seen[row, SEEN_ROWS]`.
-
-        Only rows that are `ready` to give a rate add to the lasting clues.
-        """
-        timeline = np.concatenate([self._before, by_pace[:, : len(MEASURED)].swapaxes(0, 1)], axis=1)
-        self._before = timeline[:, 1 - SLOTS :].copy()
-        rows = np.arange(len(pace))[:, None] + np.arange(SLOTS)
-        best = pace[..., 1:].argmax(axis=-1)
-        along = np.moveaxis(
-            timeline.reshape(len(MEASURED), -1).take(rows * by_pace.shape[2] + best, axis=1), 0, 2
+    def __call__(self, samples: Array) -> tuple[Floats, Floats]:
+        """The next rows' probabilities of each pace and ridge features, from `samples[trace, sample]`."""
+        rows = (samples.shape[1] - WINDOW) // HOP + 1
+        steps = steps_of(samples, rows, WINDOW)
+        features = self._features(steps, short_spectra(steps, self._grid))
+        logits, attention = find_rhythm(self._layers, self._grid, features)
+        pace, as_one = (
+            softmax(logits),
+            Features(*(pooled(self._layers, attention, part) for part in features)),
         )
-        still, top = pace[..., 0], np.take_along_axis(pace, best[..., None] + 1, axis=-1)[..., 0]
-        verdicts = [
-            3 * self._slow[best],
-            np.log(still + 1e-3) / 2,
-            4 * top,
-            np.abs(best - best[:, 4:5]) ** 0.5,
-        ]
-        by_slot = np.concatenate([along, np.stack(verdicts, axis=-1)], axis=-1, dtype=np.float32)
-        known = seen[:, -SLOTS:]
-        weights = (known / np.maximum(known.sum(axis=1, keepdims=True), 1)).astype(np.float32)
-        summary = np.column_stack([(weights[:, None] @ by_slot)[:, 0], known.mean(axis=1, dtype=np.float32)])
-        newest, lasting = (along[:, -1] + along[:, -2]) / 2, self._lasting(summary * ready[:, None])
-        place = (best * weights).sum(axis=1)
-        return np.column_stack(
-            [by_row, summary, lasting, newest, seen.mean(axis=1), *self._persistence(place, seen[:, -1])]
-        ).astype(np.float32)
+        sensors = np.vstack([samples[AMPLITUDE:-3:PER_LEAD], samples[-3:]])[:, -rows * HOP :]
+        known = np.isfinite(sensors).any(axis=0).reshape(rows, HOP)
+        signal_now = np.asarray(known[:, -_FRESH:].any(axis=1))
+        return pace, self._ridge(as_one, pace, known.mean(axis=1) > 0.4, signal_now)
 
-    def _persistence(self, place: Array, seen: NDArray[np.bool_]) -> list[Array]:
-        """For each span: how much of it had this place among the paces, and how much of it is known."""
-        earlier, known = (
-            self._past.windows(name, values, SPANS[-1])[:, ::-1]
-            for name, values in (("place", place), ("seen", seen))
+
+class Rhythm(NamedTuple):
+    pace: Spectra
+    ridge: Events
+
+
+class RhythmNetwork(Node, type="rhythm_network"):
+    """Weighs each momentary breathing rate, or pace, for every 5 s of the last 45. Takes `stack_traces`.
+
+    `pace` holds the probabilities, with no breathing at 0 Hz. `ridge` holds the features of the spectra along
+    the likeliest paces. It decides nothing, and finds a likeliest pace even in noise.
+    """
+
+    model: str = model_param()
+
+    def start(self, traces: Signal) -> None:
+        weights, self._settings, _ = load_model(self.model)
+        if not self._settings.every_lead:
+            log.info("%s is a model of release 0.1.0: it reads one ECG lead and finds no pauses.", self.model)
+        self._windows = TraceWindows(traces, WINDOW, None if self._settings.every_lead else 1)
+        self._steps, self._tracker = Steps(STEP_S), RhythmTracker(weights, self._settings)
+
+    def process(self, traces: Signal) -> Rhythm:
+        self._windows.history.add(traces)
+        progress = Progress(traces.progress.now, final=traces.progress.final)
+        times = self._steps.due(progress.now)
+        found = [self._tracker(samples) for _, samples in self._windows.batches(times)]
+        return Rhythm(
+            pace_spectra(times, [pace for pace, _ in found], self._settings.grid, progress),
+            table(times, [ridge for _, ridge in found], RIDGE_FEATURES, progress),
         )
-        near = np.exp(-0.5 * ((earlier - place[:, None]) / 1.5) ** 2) * (known & seen[:, None])
-        return [part[:, a:b].mean(axis=1) for a, b in pairwise(SPANS) for part in (2 * near, known)]
-
-
-def sensor_lost(clues: Floats) -> NDArray[np.bool_]:
-    """Whether a sensor that gave data in the last 24 s has been silent for the last 5."""
-    return np.asarray(((clues[:, _KNOWN] > 0) & (clues[:, _KNOWN_NOW] == 0)).any(axis=1))
-
-
-def rhythm_odds(weights: Weights, clues: Array, xp: ModuleType = np) -> Array:
-    """Log odds of breathing against noise. `xp` is numpy, or jax.numpy in training."""
-    hidden = xp.maximum(clues @ weights["clues"] + weights["clues_bias"], 0)
-    return (hidden @ weights["rhythm"] + weights["rhythm_bias"])[:, 0]  # type: ignore[no-any-return]

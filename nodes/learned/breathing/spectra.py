@@ -35,6 +35,7 @@ class PaceGrid:
     def __init__(self, count: int, fastest_bpm: float) -> None:
         self.bpm = np.linspace(SLOWEST_BPM**0.5, fastest_bpm**0.5, count) ** 2
         self.count, self.in_band = count, int((self.bpm < FASTEST_BPM + 1e-6).sum())
+        self.hertz = np.append(0, self.bpm / 60)  # with no breathing first
         self.roots = np.sqrt(self.bpm.astype(np.float32))
         self.spacing = self.roots[1] - self.roots[0]
 
@@ -49,13 +50,15 @@ class PaceGrid:
 
     @cached_property
     def related(self) -> Floats:
-        """[pace, kind and pace]: reads the value at each pace's two neighbours, its double and its half."""
+        """[pace and relation, pace]: reads each pace's two neighbours, its double and its half."""
         index = np.arange(self.count)
         places = [index + 1, index - 1]
         places += [
             np.interp((k * self.bpm) ** 0.5, self.bpm**0.5, index, left=-9, right=-9) for k in (2, 0.5)
         ]
-        return np.asarray(np.maximum(0, 1 - np.abs(np.concatenate(places) - index[:, None])), np.float32)
+        return np.asarray(
+            np.maximum(0, 1 - np.abs(np.column_stack(places).reshape(-1, 1) - index)), np.float32
+        )
 
 
 def _wavelets(paces: Array, multiple: int) -> Floats:
@@ -75,12 +78,9 @@ def _wavelets(paces: Array, multiple: int) -> Floats:
     return np.asarray(kernel.astype(np.complex64).view(np.float32))
 
 
-GRID_OF_PACES = PaceGrid(36, 120)
-
-
 def by_lead(traces: NDArray[Number]) -> NDArray[Number]:
     """A view of `traces[row, trace, ...]` as [row, lead, trace, ...], without the accelerometer."""
-    return traces[:, :-3].reshape(len(traces), -1, PER_LEAD, *traces.shape[2:])
+    return traces[:, :-3].reshape(len(traces), traces.shape[1] // PER_LEAD, PER_LEAD, *traces.shape[2:])
 
 
 class Steps(NamedTuple):
@@ -100,8 +100,11 @@ class Steps(NamedTuple):
     """[row, step]: the size of the tilt's steps before that."""
 
 
-def steps_of(samples: Array, rows: int, length: int) -> Steps:
-    """From `samples[trace, sample]`, for the last `rows` windows of `length` samples."""
+def steps_of(samples: Array, rows: int, length: int, wanted: slice = slice(None)) -> Steps:
+    """From `samples[trace, sample]`, for the last `rows` windows of `length` samples.
+
+    Only the `wanted` rows are softened.
+    """
     raw = np.clip(np.diff(samples), -1e30, 1e30).astype(np.float32)
     known = np.isfinite(raw)
     raw[~known] = 0
@@ -113,7 +116,7 @@ def steps_of(samples: Array, rows: int, length: int) -> Steps:
     by_lead(scale)[..., [BASELINE, WANDER]] = per_qrs[..., None]
     scale[:, -3:] = 1 / np.maximum(np.linalg.norm(means[:, -3:], axis=1, keepdims=True), 1)
     with np.errstate(over="ignore"):
-        steps = np.multiply(windows_of(raw, length - 1)[-rows:], scale[..., None], order="C")
+        steps = np.multiply(windows_of(raw, length - 1)[-rows:][wanted], scale[wanted, :, None], order="C")
     np.clip(steps, -10, 10, out=steps)
     for trace in (BASELINE, WANDER):
         voltage = by_lead(steps)[:, :, trace]

@@ -20,7 +20,7 @@ SHAPE, ECG, TILT = slice(0, BASELINE), slice(0, WANDER + 1), slice(WANDER + 1, l
 PER_LEAD = WANDER + 1
 RATE_HZ, STEP_S, LAG_S = 5.0, 5.0, 3.6
 HOP = round(STEP_S * RATE_HZ)
-_BATCH_ROWS = 128  # few enough for the arrays to stay in the processor's cache
+BATCH_ROWS = 128  # few enough for the arrays to stay in the processor's cache
 
 
 def trace_names(leads: int) -> tuple[str, ...]:
@@ -39,19 +39,24 @@ def windows_of(samples: NDArray[T], length: int) -> NDArray[T]:
     return sliding_window_view(samples[:, first:], length, axis=1)[:, ::HOP].swapaxes(0, 1)
 
 
-class TraceWindows:
-    """The last `length` samples of the traces that each row may use, of all leads or of the first alone."""
+def samples_behind(traces: Signal) -> int:
+    """By how many samples the windows of the rows end before their times."""
+    return int(np.ceil(max(LAG_S, traces.progress.lag) * RATE_HZ - 1e-6))
 
-    def __init__(self, traces: Signal, length: int, every_lead: bool = True) -> None:
+
+class TraceWindows:
+    """The last `length` samples of the traces that each row may use, of the first `most_leads` or of all."""
+
+    def __init__(self, traces: Signal, length: int, most_leads: int | None = None) -> None:
         if traces.channels != trace_names(len(traces.channels) // PER_LEAD) or traces.rate != RATE_HZ:
             raise UserError(
                 "its input is not the set of breathing traces. Put a stack_traces node before it."
             )
         self.history: History[Signal] = History()
-        self.behind = int(np.ceil(max(LAG_S, traces.progress.lag) * RATE_HZ - 1e-6))
-        self._order = leads_then_tilt(len(traces.channels) if every_lead else len(TRACES))
-        self.leads = len(self._order) // PER_LEAD
-        self._length, self._rows = length, max(1, _BATCH_ROWS // self.leads)
+        self.behind = samples_behind(traces)
+        self.leads = min(len(traces.channels) // PER_LEAD, most_leads or len(traces.channels))
+        self._order = leads_then_tilt(len(trace_names(self.leads)))
+        self._length, self._rows = length, max(1, BATCH_ROWS // self.leads)
 
     def batches(self, times: Array) -> Iterator[tuple[Array, Array]]:
         """Some of the row times, STEP_S apart, and the `samples[trace, sample]` of their windows.

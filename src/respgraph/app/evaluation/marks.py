@@ -52,13 +52,19 @@ def read_beat_marks(path: Path) -> Array:
     return _in_order(marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)] / marks.fs)
 
 
-def read_pauses(path: Path) -> Array:
-    """A row of start and end for each pause, from the columns `start_s` and `duration_s` of a CSV file."""
+def read_pauses(path: Path, still_only: bool = False) -> Array:
+    """A row of start and end for each pause, from the columns `start_s` and `duration_s` of a CSV file.
+
+    `still_only` leaves out those whose `kind` is "obstructive", since the chest keeps moving in them.
+    """
     table = _Table(path)
     starts, lengths = table.column("start_s"), table.column("duration_s")
     if not (np.isfinite(starts + lengths) & (lengths > 0)).all():
         raise UserError(f"{path}: each pause needs a start_s, and a duration_s above 0.")
-    return np.column_stack([starts, starts + lengths])[starts.argsort()]
+    spans = np.column_stack([starts, starts + lengths])
+    if still_only and "kind" in table.names:
+        spans = spans[[kind.strip().lower() != "obstructive" for kind in table.cells("kind")]]
+    return np.asarray(spans[spans[:, 0].argsort()])
 
 
 def _in_order(times: Array) -> Array:
@@ -105,11 +111,15 @@ class _Table:
         if line := next((line for line, row in self._rows if "".join(row[len(self.names) :]).strip()), 0):
             raise UserError(f"{path}, line {line}: it has more cells than the header. Use decimal points.")
 
-    def column(self, name: str) -> Array:
+    def cells(self, name: str) -> list[str]:
         if name not in self.names:
             raise UserError(f"{self._path}: it has no column '{name}'. Name it in the first line.")
         index = self.names.index(name)
-        return np.array([self._number(line, "".join(row[index : index + 1])) for line, row in self._rows])
+        return ["".join(row[index : index + 1]) for _, row in self._rows]
+
+    def column(self, name: str) -> Array:
+        lines = (line for line, _ in self._rows)
+        return np.array(list(map(self._number, lines, self.cells(name))))
 
     def _number(self, line: int, cell: str) -> float:
         try:

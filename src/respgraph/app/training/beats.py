@@ -24,7 +24,7 @@ from respgraph.app.training.beat_model.noise import no_heart, spoil
 from respgraph.io.output import reserve, write_whole
 from respgraph.nodes.learned.beats.features import find_candidates, plausible_in_context, shape_features
 from respgraph.nodes.learned.beats.heartbeat_features import WINDOW_S, heartbeat_features
-from respgraph.nodes.learned.beats.model import MODEL_PATH, BeatModel, Network
+from respgraph.nodes.learned.beats.model import BeatModel, Network
 from respgraph.nodes.learned.beats.qrs import choose_beats
 from respgraph.nodes.learned.beats.waves import Floats, Indices, Waves, around, make_waves
 from respgraph.nodes.learned.stored import model_kind
@@ -158,13 +158,13 @@ def read_training_data(data: Path) -> tuple[list[Record], list[Floats]]:
 
 def command(
     data: Annotated[Path, typer.Option(help="Folder that holds mitdb/ and nstdb/ from PhysioNet.")],
-    out: Annotated[Path, typer.Option(help="Where to write.", show_default="the shipped model")] = MODEL_PATH,
+    out: Annotated[Path, typer.Option(help="Where to write.")] = Path("beats.model.json"),
     examples: Annotated[
         int, typer.Option(min=20, max=100_000, help="Examples of 40 s per network.")
     ] = EXAMPLES,
     force: options.Force = False,
 ) -> None:
-    """Rebuild the model that finds beats and tells a heartbeat from noise (4 to 8 minutes).
+    """Fit the model that finds beats and tells a heartbeat from noise (4 to 8 minutes).
 
     Example: respgraph train beats --data physionet --out beats.json
     """

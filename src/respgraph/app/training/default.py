@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Sequence
 from importlib.util import find_spec
+from itertools import compress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,11 +12,11 @@ import typer
 
 from respgraph import UserError
 from respgraph.app import options
-from respgraph.app.training.breathing_model import data as inputs
-from respgraph.app.training.breathing_model.records import Recording
-from respgraph.app.training.breathing_model.stages import Models, Training
+from respgraph.app.training.breathing_model import recordings as inputs
+from respgraph.app.training.breathing_model.recordings import Recording
+from respgraph.app.training.breathing_model.stages import Fold, Training
 from respgraph.io.output import json_kind, reserve, write_whole
-from respgraph.nodes.learned.breathing.model import MODEL_PATH, model_text
+from respgraph.nodes.learned.breathing.model import Model, model_text
 from respgraph.nodes.learned.stored import model_kind
 
 INDEX_VERSION = 1
@@ -31,7 +32,7 @@ def _make_folder(folder: Path | None, flag: str) -> None:
         raise UserError(f"{folder}: {error.strerror}. Give {flag} another folder.") from None
 
 
-def _write_left_out(folder: Path, models: Models, records: Sequence[Recording]) -> None:
+def _write_left_out(folder: Path, models: dict[Fold, Model], records: Sequence[Recording]) -> None:
     for fold in {record.fold for record in records}:
         write_whole(folder / f"fold{fold + 1}.json", model_text(models[fold]))
     index = {"version": INDEX_VERSION, "models": {r.name: f"fold{r.fold + 1}.json" for r in records}}
@@ -41,9 +42,9 @@ def _write_left_out(folder: Path, models: Models, records: Sequence[Recording]) 
 def command(
     data: Annotated[
         Path,
-        typer.Option(help="Folder of recordings with marked breaths, a subfolder for each set, and nstdb."),
+        typer.Option(help="Folder of recordings with references, a subfolder for each set, and nstdb."),
     ],
-    out: Annotated[Path, typer.Option(help="Where to write.", show_default="the shipped model")] = MODEL_PATH,
+    out: Annotated[Path, typer.Option(help="Where to write.")] = Path("default.model.json"),
     left_out: Annotated[
         Path | None, typer.Option(help="Folder for the models that each left some people out, for scoring.")
     ] = None,
@@ -63,29 +64,30 @@ def command(
     ] = None,
     force: options.Force = False,
 ) -> None:
-    """Rebuild the default graph's breathing model (about an hour on one core, and 8 GB).
+    """Fit the default graph's breathing model (about 40 minutes on two cores, and 12 GB).
 
     Example: respgraph train default --data recordings --out mine.json --left-out folds
     """
-    if not all(map(find_spec, ("jax", "sklearn"))):
+    if not all(map(find_spec, ("jax", "optax", "sklearn"))):
         raise UserError("Training needs the 'train' extra. In the checkout, run: pip install '.[train]'")
     outputs = [(out, MODEL)]
     if left_out and left_out.is_dir():
         outputs += [(left_out / f"fold{fold + 1}.json", MODEL) for fold in range(inputs.FOLDS)]
         outputs += [(left_out / "index.json", INDEX)]
     reserve(outputs, (path for path in data.rglob("*") if path.suffix != ".json"), force)
-    records = inputs.marked_records(data) if any(data.glob("[!.]*")) else []
+    records = inputs.labelled_records(data) if any(data.glob("[!.]*")) else []
     folds = inputs.assign_folds([record.name for record in records], one_subject.split(","))
-    poor = [inputs.set_of(record.name) in weak.split(",") for record in records]
-    if len({fold for fold, is_poor in zip(folds, poor, strict=True) if not is_poor}) < 2:
+    marked = [one.breaths_file and inputs.set_of(one.name) not in weak.split(",") for one in records]
+    if len(set(compress(folds, marked))) < 2:
         raise UserError(f"{data}: it needs {inputs.NEEDS}.")
     # Thousands of runs would each introduce themselves.
     logging.getLogger("respgraph").setLevel(logging.WARNING)
-    noises, recordings = inputs.read_noises(data), list(map(inputs.read_recording, records, folds, poor))
+    noises = inputs.read_noises(data)
+    recordings = inputs.read_recordings(records, one_subject.split(","), weak.split(","))
     _make_folder(left_out, "--left-out")
     _make_folder(cache, "--cache")
     models = Training(recordings, noises, effort, cache).models()
     write_whole(out, model_text(models[None]))
     if left_out:
         _write_left_out(left_out, models, recordings)
-    typer.echo(f"Fitted on {len(records)} records. Wrote {out}")
+    typer.echo(f"Fitted on {len(records)} records. Wrote {out}. To use it: --set pace.model={out}")

@@ -1,19 +1,18 @@
-"""The mathematics of the default graph's nodes, and what they say to wrong wiring and damaged models."""
-
-import json
+"""The mathematics of the default graph's nodes, and what they say to wrong wiring."""
 
 import numpy as np
 import pytest
 
 import respgraph
-from respgraph import Gap, Signal, UserError
+from respgraph import Gap, Progress, Rates, Signal, UserError
 from respgraph.engine.buffers import GapLog
 from respgraph.nodes.edr.beat_series import bridge
 from respgraph.nodes.learned.breathing.beat_shape import AFTER_S, BEFORE_S, MEASURES, measure_beats
-from respgraph.nodes.learned.breathing.model import MODEL_PATH, load_model, read_model
+from respgraph.nodes.learned.breathing.estimates import COLUMNS
+from respgraph.nodes.learned.breathing.model import load_model
 from respgraph.nodes.learned.breathing.odd_beats import COMPARED, without_odd_beats
 from respgraph.nodes.learned.breathing.past import Past
-from respgraph.nodes.learned.breathing.quality import Judged, is_rhythm, latch
+from respgraph.nodes.learned.breathing.rate_gate import Gate, latch
 from respgraph.nodes.learned.breathing.reading import read_rate
 from respgraph.nodes.learned.breathing.running_average import RunningAverage
 from respgraph.nodes.learned.breathing.traces import INTERVAL
@@ -80,14 +79,16 @@ def test_downsample_keeps_breathing_in_time_and_folds_no_footfall_into_it(rate):
         ([0] * 4 + [12] * 5, 12),
         ([18] * 3 + [0] * 3 + [18] * 3, 12),
         ([18] * 6 + [0] * 3, np.nan),
-        ([0] * 7 + [18] * 2, np.nan),
+        ([0] * 7 + [18] * 2, 18),
+        ([0] * 8 + [18], np.nan),
     ],
 )
 def test_the_rate_is_the_mean_pace_from_the_first_breathing_to_the_last(slots, expected):
-    grid = load_model().grid
+    settings = load_model().settings
+    grid = settings.grid
     pace = np.exp(-30 * (np.append(0, grid.roots) - np.sqrt(slots)[:, None]) ** 2) + 1e-12
     pace /= pace.sum(axis=1, keepdims=True)
-    reading = read_rate(pace[None], np.ones((1, 9), bool), grid, np.ones((1, 9)))
+    reading = read_rate(pace[None], np.ones((1, 9)), np.ones((1, 9), bool), np.ones((1, 9)), settings)
     np.testing.assert_allclose(np.where(reading.enough, reading.rate, np.nan), [expected], atol=0.4)
 
 
@@ -96,6 +97,11 @@ def test_a_running_average_fades_alike_in_any_chunks(from_zero, expected):
     values = np.array([[8], [0], [0]], np.float32)
     whole, by_row = RunningAverage(4, from_zero)(values), RunningAverage(4, from_zero)
     assert whole[:, 0].tolist() == expected == [by_row(row[None])[0, 0] for row in values]
+
+
+def test_a_running_average_can_forget_at_once():
+    averages = RunningAverage(4)(np.array([[8], [8], [0]], np.float32), kept=np.array([1, 0.5, 0]))
+    np.testing.assert_allclose(averages[:, 0], [8, 5, 0], atol=1e-6)
 
 
 def test_the_past_gives_the_same_windows_in_any_chunks():
@@ -121,26 +127,63 @@ def test_wrong_wiring_names_the_fix(person, node_type, source, fix):
 
 
 @pytest.mark.parametrize(
-    ("damage", "message"),
+    ("node_type", "wires", "message"),
     [
-        (lambda model: model | {"version": 3}, "has version 3"),
-        (lambda model: model | {"weights": {}}, "cannot read"),
-        (lambda model: [model], "cannot read"),
-        (lambda model: model | {"weights": model["weights"] | {"pace": [[1]]}}, "'pace' are damaged"),
-        (lambda model: model | {"weights": model["weights"] | {"quality_bias": [[None]]}}, "damaged"),
+        ("rate_gate", "model.rates", "'estimates' must be the output of that name of a flow_network"),
+        (
+            "breath_mix",
+            {"traces": "sense.traces", "pace": "model.pace", "ridge": "model.fit"},
+            "'ridge' must be the output of that name of a rhythm_network",
+        ),
+        (
+            "upright_waveform",
+            {
+                "traces": "sense.traces",
+                "rates": "late.rates",
+                "estimates": "model.estimates",
+                "swings": "model.swings",
+            },
+            "the same flow_network",
+        ),
     ],
 )
-def test_a_newer_or_damaged_model_is_refused(tmp_path, damage, message):
-    (path := tmp_path / "model.json").write_text(json.dumps(damage(json.loads(MODEL_PATH.read_text()))))
+def test_a_stream_from_the_wrong_stage_is_refused(person, node_type, wires, message):
+    graph, model = one_node(node_type, wires), {"graph": "parts/breathing_model", "in": "sense.traces"}
+    graph["nodes"] |= {"sense": {"graph": "parts/breathing_traces"}, "model": model}
+    graph["nodes"]["late"] = model | {"params": {"hindsight": True}}
     with pytest.raises(UserError, match=message):
-        read_model(path)
+        respgraph.run(graph, **person(duration_s=1.0))
+
+
+def rows_of(count=20, rate=(18,), **columns):
+    extra = dict.fromkeys(COLUMNS, 0.0) | {"ecg_known": 1, "motion": -1, "alias_logit": -9} | columns
+    extra = {name: np.resize(np.array(values, float), count) for name, values in extra.items()}
+    rates = np.resize(np.array(rate, float), count)
+    return Rates.of(5 * np.arange(1, count + 1), rates, np.full(count, 0.9), "ok", Progress(), extra)
+
+
+LIMITS = {"at_once": 5, "twice": 3, "steady": 1, "surely_near": -9, "stop": -3, "start_quality": 0.4}
+LIMITS |= {"appears_at_rest": 0, "stays_at_rest": 1, "clear": 2, "alias": 0}
+
+
+def gated(estimates):
+    return Gate(load_model().thresholds[False].model_copy(update=LIMITS), 0.18)(estimates)
 
 
 @pytest.mark.parametrize(
-    ("odds", "bpm", "first_row"),
+    ("logit", "bpm", "first_row"),
     [(6, [18], 0), (4, [18, 14], 1), (2, [18], 7), (2, [18, 14], None), (2, [8], None), (0, [18], None)],
 )
-def test_the_weaker_a_rhythm_the_longer_it_must_last(odds, bpm, first_row):
-    rows = np.zeros(20)
-    judged = Judged(np.resize(np.array(bpm, float), 20), None, rows + odds, rows - 2, None, None)
-    assert next(iter(np.flatnonzero(is_rhythm(judged, Past()))), None) == first_row
+def test_the_weaker_a_rhythm_the_longer_it_must_last(logit, bpm, first_row):
+    rates = gated(rows_of(rate=bpm, breathing_logit=logit, far_off_logit=-2))
+    assert next(iter(np.flatnonzero(rates.status == "ok")), None) == first_row
+
+
+def test_a_rate_stays_on_weaker_evidence_than_it_appears_on():
+    rates = gated(rows_of(5, breathing_logit=[0, 6, 0, -4, 0], far_off_logit=-2))
+    assert rates.status.tolist() == ["no peak", "ok", "ok", "no peak", "no peak"]
+
+
+def test_one_sign_of_an_alias_takes_the_next_rates_away_too():
+    rates = gated(rows_of(7, breathing_logit=6, far_off_logit=-2, alias_logit=[-9, 1, *[-9] * 5]))
+    assert rates.status.tolist() == ["ok", *["too fast"] * 4, "ok", "ok"]

@@ -1,26 +1,30 @@
-"""Fitting a small network."""
+"""Fitting a small network with JAX and optax."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import typer
 from numpy.random import Generator
 
-from respgraph.nodes.learned.breathing.network import Weights
-from respgraph.nodes.learned.breathing.spectra import Floats
+from respgraph.nodes.learned.breathing.layers import Shapes, Weights
 
-Slopes = Callable[[Weights, Any], tuple[Any, Weights]]
-"""Gives the loss on a batch, and its slope against each weight."""
+T = TypeVar("T")
+Loss = Callable[[Weights, Any], Any]
+"""Of one example."""
+THREADS = 2
+"""A batch is always summed in this many parts, so that the weights do not depend on the number of cores."""
 _NARROWEST_MATRIX = 16
 _DECAY = 0.03
 
 
-def random_weights(
-    rng: Generator, shapes: Mapping[str, tuple[int, int]], gains: Mapping[str, float]
-) -> Weights:
+def one_of(rng: Generator, pool: Sequence[T]) -> T:
+    return pool[int(rng.integers(len(pool)))]
+
+
+def random_weights(rng: Generator, shapes: Shapes, gains: Mapping[str, float]) -> Weights:
     """`gains` scale the tables whose names, less any number, they give. Biases start at 0."""
     found = {}
     for name, shape in shapes.items():
@@ -29,52 +33,74 @@ def random_weights(
     return found
 
 
-@cache
-def jax_numpy() -> Any:
-    """jax.numpy, with a `maximum` whose slope is several times cheaper, since it does not share out ties."""
-    import jax.numpy as xp
+def cross_entropy(logits: Any, truth: Any, counts: Any) -> Any:
+    """The mean over yes-or-no answers, each of which `counts` so much."""
+    import optax
 
-    return SimpleNamespace(**vars(xp) | {"maximum": lambda one, other: xp.where(one > other, one, other)})
-
-
-def _orthogonalised(matrix: Floats) -> Floats:
-    """The same directions with about equal lengths, as in Muon (Jordan et al., 2024)."""
-    matrix = matrix / (np.linalg.norm(matrix) + np.float32(1e-10))
-    for _ in range(5):
-        gram = matrix.T @ matrix
-        matrix = 3.4445 * matrix + matrix @ (2.0315 * gram @ gram - 4.775 * gram)
-    return 0.2 * float(len(matrix) ** 0.5) * matrix  # the size of one of Adam's steps
+    return (optax.sigmoid_binary_cross_entropy(logits, truth) * counts).mean()
 
 
 @cache
-def by_jax(loss: Callable[[Weights, Any], Any]) -> Slopes:
+def _compiled(loss: Loss) -> tuple[Any, Any, Any]:
+    """The optimiser, a function that adds an example's loss and gradients to a sum, and one step."""
+    import jax
+    import optax
+
+    def matrices(weights: Weights) -> dict[str, Any]:
+        shapes = {name: getattr(table, "shape", [0]) for name, table in weights.items()}  # optax masks some
+        wide = optax.contrib.MuonDimensionNumbers()
+        return {name: wide if min(shape) >= _NARROWEST_MATRIX else None for name, shape in shapes.items()}
+
+    muon = optax.contrib.muon(
+        learning_rate=1,
+        beta=0.93,
+        weight_decay=_DECAY,
+        adam_b1=0.93,
+        adam_b2=0.99,
+        adam_weight_decay=_DECAY,
+        muon_weight_dimension_numbers=matrices,
+        consistent_rms=0.2,
+    )
+    optimiser = optax.chain(optax.clip_by_global_norm(1), muon)
+
+    def add(total: Any, weights: Weights, example: Any) -> Any:
+        return optax.tree.add(total, jax.value_and_grad(loss)(weights, example))
+
+    def step(weights: Weights, state: Any, totals: Any, count: int, size: float) -> Any:
+        value, gradients = jax.tree.map(lambda *parts: sum(parts) / count, *totals)
+        updates, state = optimiser.update(gradients, state, weights)
+        return optax.tree.add_scale(weights, size, updates), state, value
+
+    return optimiser, jax.jit(add), jax.jit(step)
+
+
+def fit(
+    loss: Loss, start: Weights, draw: Callable[[], Sequence[Any]], steps: int, step_size: float
+) -> Weights:
+    """Improve weights on batches from `draw`: matrices by Muon (Jordan et al., 2024), the rest by Adam.
+
+    Gradients are taken example by example, since a whole batch outgrows the processor's cache.
+    """
     import jax
 
-    return jax.jit(jax.value_and_grad(loss))
+    optimiser, add, step = _compiled(loss)
+    weights = jax.device_put(dict(start))
+    state, losses = optimiser.init(weights), []
+    nothing = jax.device_put((np.float32(0), {name: 0 * table for name, table in start.items()}))
 
+    def summed(examples: Sequence[Any]) -> Any:
+        total = nothing
+        for example in examples:
+            total = add(total, weights, example)
+        return jax.block_until_ready(total)
 
-def fit(loss: Slopes, start: Weights, draw: Callable[[], Any], steps: int, step_size: float) -> Weights:
-    """Improve weights on batches from `draw`: matrices by Muon, which needs fewer steps, the rest by Adam."""
-    weights, losses = dict(start), []
-    means, squares = ({name: 0 * table for name, table in start.items()} for _ in range(2))
-    for done in range(steps):
-        value, found = loss(weights, draw())
-        slopes = {name: np.asarray(slope) for name, slope in found.items()}
-        steepness = max(1.0, float(sum(np.vdot(slope, slope) for slope in slopes.values())) ** 0.5)
-        size = step_size * min(1, (done + 1) / 50) * (1 - done / steps)
-        for name, slope in slopes.items():
-            slope = slope / steepness + np.float32(
-                1e-15
-            )  # or an unused weight's mean turns subnormal, and slow
-            means[name] = 0.93 * means[name] + 0.07 * slope
-            if min(slope.shape) >= _NARROWEST_MATRIX:
-                change = _orthogonalised(0.93 * means[name] + 0.07 * slope)
-            else:
-                squares[name] = 0.99 * squares[name] + 0.01 * slope * slope
-                change = means[name] / (np.sqrt(squares[name]) + np.float32(1e-8))
-            weights[name] = weights[name] - size * (change + _DECAY * weights[name])
-        losses.append(float(value))
-        if len(losses) == 1000 or done + 1 == steps:
-            typer.echo(f"  step {done + 1} of {steps}: loss {np.mean(losses):.4f}")
-            losses.clear()
-    return weights
+    with ThreadPoolExecutor(THREADS) as pool:
+        for done in range(steps):
+            batch, size = draw(), step_size * min(1, (done + 1) / 50) * (1 - done / steps)
+            totals = list(pool.map(summed, [batch[part::THREADS] for part in range(THREADS)]))
+            weights, state, value = step(weights, state, totals, len(batch), size)
+            losses.append(float(value))
+            if len(losses) == 1000 or done + 1 == steps:
+                typer.echo(f"  step {done + 1} of {steps}: loss {np.mean(losses):.4f}")
+                losses.clear()
+    return {name: np.asarray(table) for name, table in weights.items()}

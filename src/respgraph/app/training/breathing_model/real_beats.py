@@ -8,11 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from respgraph import Signal
 from respgraph.api import run
 from respgraph.app.training.breathing_model.bodies import LENGTH_S, TIMES, Body, between, lagged, sometimes
 from respgraph.app.training.breathing_model.sensors import make_heart
+from respgraph.dsp.filters import moving_mean
 from respgraph.engine.streams import Array
 
 FEWEST_BEATS = 60
@@ -25,15 +27,44 @@ _DETECTOR = {
 }
 
 
+def _cuts(samples: Array, rate: float) -> NDArray[np.intp]:
+    """The sample at which each heartbeat of one lead begins."""
+    beats = run(_DETECTOR, None, (), ecg=Signal.of(samples, rate))["beats"].times
+    cuts = np.round((beats[1:] - np.minimum(_CUT_BEFORE_S, 0.35 * np.diff(beats))) * rate)
+    return np.asarray(cuts, np.intp)
+
+
+def _levelled(samples: Array, start: int, end: int) -> Array:
+    return np.asarray(samples[start:end] - np.linspace(samples[start], samples[end], end - start, False))
+
+
 def cut_into_beats(ecg: Signal, lead: int = 0) -> list[Array]:
     """A lead as one piece for each heartbeat, levelled so that the pieces join in any order."""
     samples = np.nan_to_num(ecg.data[:, lead])
-    beats = run(_DETECTOR, None, (), ecg=Signal.of(samples, ecg.rate))["beats"].times
-    cuts = np.round((beats[1:] - np.minimum(_CUT_BEFORE_S, 0.35 * np.diff(beats))) * ecg.rate).astype(int)
-    return [
-        samples[start:end] - np.linspace(samples[start], samples[end], end - start, endpoint=False)
-        for start, end in pairwise(cuts)
-    ]
+    return [_levelled(samples, start, end) for start, end in pairwise(_cuts(samples, ecg.rate))]
+
+
+def with_held_breath(rng: Generator, ecg: Signal, chest: Signal) -> tuple[Signal, float, float] | None:
+    """The ECG with a held breath put in, and the start and length of that in seconds.
+
+    It is made of the person's own beats from the ends of their exhalations, or now and then of their
+    inhalations. None if there are too few beats.
+    """
+    samples = np.nan_to_num(ecg.data)
+    cuts = _cuts(samples[:, 0], ecg.rate)
+    if len(cuts) < FEWEST_BEATS:
+        return None
+    level = np.interp(cuts[:-1] / ecg.rate + _CUT_BEFORE_S, chest.times, np.nan_to_num(chest.data[:, 0]))
+    level = (level - moving_mean(level[:, None], 8, 8)[:, 0]) * (1 if rng.random() < 0.85 else -1)
+    resting = np.flatnonzero(level <= np.quantile(level, rng.uniform(0.15, 0.45)))
+    first = resting[int(len(resting) * rng.uniform(0.15, 0.7))]
+    near = resting[np.argsort(np.abs(resting - first))[: int(between(rng, 15, 100))]]
+    wanted_s = between(rng, 10, 35) if rng.random() < 0.55 else between(rng, 35, 120)
+    drawn = rng.choice(near, round(wanted_s * ecg.rate / np.diff(cuts)[near].mean()) + 1)
+    at = cuts[first]
+    held = np.vstack([_levelled(samples, cuts[beat], cuts[beat + 1]) for beat in drawn]) + samples[at]
+    whole = Signal.of(np.vstack([samples[:at], held, samples[at:]]), ecg.rate)
+    return whole, at / ecg.rate, len(held) / ecg.rate
 
 
 def shuffled(rng: Generator, beats: list[Array], rate: float) -> Signal:
@@ -72,7 +103,7 @@ def revived(rng: Generator, beats: list[Array], rate: float, body: Body) -> Sign
             ecg[start : start + len(beat)] = beat - np.arange(len(beat)) * (beat[-1] / len(beat))
     ecg = ecg[: round(LENGTH_S * rate)]
     times, size = np.arange(len(ecg)) / rate, np.ptp(usual)
-    ecg *= 1 + (depth or 0.05) * rng.choice([-1, 1]) * np.interp(times, TIMES, body.chest)
+    ecg *= 1 + (depth or 0.05) * rng.choice([-1, 1], p=[0.7, 0.3]) * np.interp(times, TIMES, body.chest)
     ecg += (
         size
         * lift

@@ -88,7 +88,7 @@ def _wave_gains(rng: Generator, body: Body, beats: Array, depth: float, mayer: A
         return np.asarray(np.interp(beats, TIMES, values)[:, None])
 
     apart, chest, count = sometimes(rng, 0.8, 0.3, 1.2), at(body.chest), len(beats)
-    breathing = chest * (rng.choice([-1, 1]) + apart * rng.normal(size=5))
+    breathing = chest * (rng.choice([-1, 1], p=[0.75, 0.25]) + apart * rng.normal(size=5))
     breathing += at(lagged(body.chest, between(rng, 0.3, 2))) * apart * 0.5 * rng.normal(size=5)
     breathing += chest**2 * apart * between(rng, 0.03, 0.5) * rng.normal(size=5)
     other = 0.008 * drift(rng, rng.uniform(0.3, 1.2), 0.4, 5, count)
@@ -96,6 +96,9 @@ def _wave_gains(rng: Generator, body: Body, beats: Array, depth: float, mayer: A
     other += between(rng, 0.002, 0.02) * rng.normal(size=(count, 1))
     other += at(body.fidgeting) * 0.06 * drift(rng, 1, 0.4, 5, count)
     other += at(body.walking * np.sin(body.step_phase)) * between(rng, 0.002, 0.03)
+    if body.running:  # the heart itself swings with each step
+        swing = np.sin(np.interp(beats, TIMES, body.step_phase)[:, None] + rng.uniform(0, 2, 5))
+        other += swing * between(rng, 0.01, 0.12) * rng.normal(1, 0.7, 5)
     alternating = (-1) ** np.arange(count)[:, None] * drift(rng, 2, 0.2, length=count).clip(0)[:, None]
     other += sometimes(rng, 0.12, 0.005, 0.1) * alternating * rng.normal(size=5)
     filling = np.log(np.diff(beats, prepend=2 * beats[0] - beats[1]).clip(0.2))[:, None]
@@ -109,10 +112,12 @@ def _wave(away: NDArray[np.floating], pointed: bool) -> NDArray[np.floating]:
 
 
 def make_heart(rng: Generator, body: Body, swing: float, outrun: bool = False) -> Heart:
-    """With `outrun`, there are under two beats to a breath, so the beats show a slower, mirrored pace."""
+    """With `outrun`, there are under two beats to a breath, so the beats show an alias at a slower pace."""
     bpm = between(rng, 45, 130)
     if outrun:
         bpm = min(max(rng.uniform(0.8, 2) * body.fastest_bpm, rng.uniform(48, 65)), rng.uniform(120, 180))
+    elif body.running:
+        bpm = min(max(rng.uniform(125, 190), 2.5 * body.fastest_bpm), 195)
     elif rng.random() < 0.85:
         bpm = min(max(bpm, rng.uniform(2.1, 3.5) * body.fastest_bpm), rng.uniform(135, 185))
     mayer = rhythm(rng, rng.uniform(0.07, 0.115), between(rng, 0.002, 0.04))

@@ -1,25 +1,55 @@
 """The stages of training in their order. Each has a seed of its own, and its result can be kept on disk."""
 
+import logging
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from itertools import chain, cycle
+from itertools import chain, cycle, repeat
+from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import typer
 
-from respgraph.app.training.breathing_model import crowd, fit_judges, fit_pace
-from respgraph.app.training.breathing_model.lessons import Lesson, Lessons, lesson_of, lessons_of
-from respgraph.app.training.breathing_model.records import Recording, Versions, versions_of
+from respgraph.app.training.breathing_model import fit_decisions, fit_flow, fit_rhythm, flow_examples
+from respgraph.app.training.breathing_model.examples import Example, Reference, scaled
+from respgraph.app.training.breathing_model.fit_rhythm import RhythmExample
+from respgraph.app.training.breathing_model.flow_examples import FlowExample, Recorded, flow_example
+from respgraph.app.training.breathing_model.optimiser import THREADS
+from respgraph.app.training.breathing_model.recordings import Recording, set_of
+from respgraph.app.training.breathing_model.simulated import KINDS
+from respgraph.app.training.breathing_model.versions import Versions, versions_of
 from respgraph.engine.streams import Array
 from respgraph.io.output import replacing
-from respgraph.nodes.learned.breathing.network import Weights
+from respgraph.nodes.learned.breathing.layers import Weights
+from respgraph.nodes.learned.breathing.model import MODEL_VERSION, Model
 
 T = TypeVar("T")
-Models = dict[int | None, Weights]
-"""By the fold that each never saw; None for the one fitted on everyone."""
+Fold = int | None
+"""The people whom a model never saw; None for the one fitted on everyone."""
+_PEOPLE_AT_ONCE = 50
+_VALIDATION = 0.3  # so many further simulated people, as a share, are kept for the thresholds
+
+
+def _quiet() -> None:
+    """Thousands of runs would each introduce themselves."""
+    logging.getLogger("respgraph").setLevel(logging.WARNING)
+
+
+def _in_parallel(function: Callable[..., T], *arguments: Any, at_once: int = 1) -> list[T]:
+    with ProcessPoolExecutor(THREADS, get_context("spawn"), _quiet) as pool:
+        return list(pool.map(function, *arguments, chunksize=at_once))
+
+
+def _seeds(*stage: int) -> Any:
+    """Endless generators, one for each piece of a stage's work."""
+    return (np.random.default_rng([*stage, number]) for number in range(2**31))
+
+
+def _without(fold: Fold, folds: Sequence[int], parts: Sequence[Sequence[T]]) -> list[T]:
+    return [one for own, part in zip(folds, parts, strict=True) if own != fold for one in part]
 
 
 class Training:
@@ -31,12 +61,13 @@ class Training:
         folder: Path | None = None,
     ) -> None:
         self._recordings, self._noises, self._effort, self._folder = recordings, noises, effort, folder
-        self._folds: list[int | None] = [*sorted({recording.fold for recording in recordings}), None]
-        self.people = cache(partial(self._stage, "people", partial(crowd.simulate, noises, effort)))
-        self.records = cache(partial(self._stage, "records", self._records))
+        self._of_records = [recording.fold for recording in recordings]
+        self._folds: list[Fold] = [*sorted(set(self._of_records)), None]
+        self.simulated = cache(partial(self._stage, "simulated", partial(self._simulated, 0, effort)))
+        self.recorded = cache(partial(self._stage, "recorded", self._recorded))
 
     def _stage(self, name: str, make: Callable[[], T]) -> T:
-        path = self._folder / f"{name}.pkl" if self._folder else None
+        path = self._folder / f"{name}.v{MODEL_VERSION}.pkl" if self._folder else None
         if path and path.exists():
             with path.open("rb") as stored:
                 return pickle.load(stored)  # type: ignore[no-any-return]
@@ -47,64 +78,79 @@ class Training:
                 pickle.dump(made, file, protocol=5)
         return made
 
-    def _each_fold(self, name: str, make: Callable[[int | None], Weights]) -> Models:
+    def _each_fold(self, name: str, make: Callable[[Fold], T]) -> dict[Fold, T]:
         names = {fold: name if fold is None else f"{name}-without-{fold + 1}" for fold in self._folds}
         return {fold: self._stage(names[fold], partial(make, fold)) for fold in self._folds}
 
-    def _records(self) -> list[Versions]:
-        """Interference is lent only within a fold, so that a fold left out is left out wholly."""
-        walkers = [one for one in self._recordings if one.weak and "ecg" in one.signals]
+    def _simulated(self, seed: int, effort: float) -> list[list[Example]]:
+        """The people of each of KINDS."""
         return [
-            versions_of(
-                rng, one, [other for other in walkers if other.fold == one.fold], self._noises, self._effort
+            _in_parallel(
+                kind.make,
+                _seeds(seed, number),
+                repeat(self._noises, scaled(kind.number, effort)),
+                at_once=_PEOPLE_AT_ONCE,
             )
-            for rng, one in zip(
-                np.random.default_rng(6).spawn(len(self._recordings)), self._recordings, strict=True
-            )
+            for number, kind in enumerate(KINDS)
         ]
 
-    def pace_networks(self) -> Models:
-        effort, rng = self._effort, np.random.default_rng(7)
-        people = cache(lambda: fit_pace.simulated_pool(self.people()))
-        pools = cache(
-            lambda: [(r.fold, fit_pace.recorded_pool(rng, r, effort)) for r in self.records() if not r.weak]
+    def _recorded(self) -> list[Versions]:
+        """Interference is lent only within a fold, so that a fold left out is left out wholly."""
+        walkers = [
+            one for one in self._recordings if one.reference == Reference.POOR and "ecg" in one.signals
+        ]
+        lent = [[walker for walker in walkers if walker.fold == fold] for fold in self._of_records]
+        arguments = _seeds(1), self._recordings, lent, repeat(self._noises), repeat(self._effort)
+        return _in_parallel(versions_of, *arguments, at_once=8)
+
+    def rhythm_networks(self) -> dict[Fold, Weights]:
+        @cache
+        def people() -> list[RhythmExample]:
+            seen = (
+                own[: scaled(len(own), kind.share)] for own, kind in zip(self.simulated(), KINDS, strict=True)
+            )
+            return _in_parallel(fit_rhythm.rhythm_example, chain(*seen), at_once=_PEOPLE_AT_ONCE)
+
+        @cache
+        def records() -> list[list[RhythmExample]]:
+            return _in_parallel(
+                fit_rhythm.recorded_examples, _seeds(2), self.recorded(), repeat(self._effort)
+            )
+
+        def tuned(fold: Fold) -> Weights:
+            return fit_rhythm.tune(start, people(), _without(fold, self._of_records, records()), self._effort)
+
+        start = self._stage("rhythm-simulated", lambda: fit_rhythm.fit_to_simulated(people(), self._effort))
+        return self._each_fold("rhythm", tuned)
+
+    def _people_examples(self, rhythms: dict[Fold, Weights], kinds: list[list[Example]]) -> list[FlowExample]:
+        return _in_parallel(flow_example, cycle(rhythms.values()), chain(*kinds), at_once=_PEOPLE_AT_ONCE)
+
+    def _recorded_examples(self, rhythms: dict[Fold, Weights]) -> list[Recorded]:
+        """Each by the rhythm network that never saw its person, as a user's recording will be."""
+        arguments = _seeds(3), map(rhythms.get, self._of_records), self.recorded(), repeat(self._effort)
+        return _in_parallel(flow_examples.recorded_examples, *arguments)
+
+    def models(self) -> dict[Fold, Model]:
+        effort, rhythms = self._effort, self.rhythm_networks()
+        people = self._stage("flows-simulated", lambda: self._people_examples(rhythms, self.simulated()))
+        records = self._stage("flows-recorded", partial(self._recorded_examples, rhythms))
+        unseen = self._stage(
+            "flows-validation",
+            lambda: self._people_examples(rhythms, self._simulated(4, _VALIDATION * effort)),
         )
-        start = self._stage("pace-simulated", lambda: fit_pace.fit_to_simulated(people(), effort))
-        hard = cache(lambda: fit_pace.simulated_pool(self.people(), hard=True))
-        return self._each_fold(
-            "pace",
-            lambda fold: fit_pace.fit_to_recorded(start, people(), hard(), _without(fold, pools()), effort),
-        )
 
-    def _simulated_rows(self, networks: Models) -> list[Lesson]:
-        return list(map(lesson_of, cycle(networks.values()), chain(*self.people())))
+        def tuned(fold: Fold) -> Weights:
+            real = (_without(fold, self._of_records, parts) for parts in zip(*records, strict=True))
+            return fit_flow.tune(start, people, Recorded(*real), effort)
 
-    def _lessons(self, networks: Models) -> list[tuple[int, Lessons]]:
-        rng = np.random.default_rng(8)
-        return [(one.fold, lessons_of(rng, networks[one.fold], one, self._effort)) for one in self.records()]
+        start = self._stage("flow-simulated", partial(fit_flow.fit_to_simulated, people, effort))
+        flows = self._each_fold("flow", tuned)
 
-    def models(self) -> Models:
-        effort, networks = self._effort, self.pace_networks()
-        people = self._stage("rows-simulated", partial(self._simulated_rows, networks))
-        lessons = self._stage("rows-recorded", partial(self._lessons, networks))
-
-        def real(fold: int | None) -> Lessons:
-            return Lessons(*(list(chain(*parts)) for parts in zip(*_without(fold, lessons), strict=True)))
-
-        start = self._stage("flow-simulated", partial(fit_judges.fit_flow, people, effort))
-        flows = self._each_fold("flow", lambda fold: fit_judges.tune_flow(start, people, real(fold), effort))
-        rhythms = self._each_fold("rhythm", lambda fold: fit_judges.fit_rhythm(people, real(fold), effort))
-        models: Mapping[int | None, Weights] = {
-            k: {**networks[k], **flows[k], **rhythms[k]} for k in self._folds
-        }
-        judged = [(fold, fit_judges.judged_rows(models[fold], own.plain)) for fold, own in lessons]
-        # Recordings decide what quality means. A few simulated rows cover what they lack.
-        few = fit_judges.judged_rows(models[None], people[::60])
-        return {
-            k: {**models[k], **fit_judges.fit_quality(np.vstack([few, *_without(k, judged)]))}
-            for k in self._folds
-        }
-
-
-def _without(fold: int | None, parts: Sequence[tuple[int, T]]) -> list[T]:
-    return [part for own, part in parts if own != fold]
+        typer.echo("Fitting the quality and the thresholds")
+        sets = [set_of(recording.name) for recording in self._recordings]
+        judged = _in_parallel(fit_decisions.estimate_record, map(flows.get, self._of_records), records, sets)
+        real = [_without(fold, self._of_records, judged) for fold in self._folds]
+        networks = [{**rhythms[fold], **flows[fold]} for fold in self._folds]
+        models = _in_parallel(fit_decisions.calibrated, networks, real, repeat(unseen))
+        return dict(zip(self._folds, models, strict=True))
