@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from respgraph import Events, Gap, History, Node, Progress, Signal, param
 from respgraph.dsp.ecg_faults import name_fault
 from respgraph.dsp.ecg_rate import check_ecg_rate
-from respgraph.engine.streams import merge_gaps, samples_before
+from respgraph.engine.streams import merge_gaps
 from respgraph.nodes.learned.beats.heartbeat_features import (
     COMPARED_S,
     FEWEST_MARKS,
@@ -16,7 +16,7 @@ from respgraph.nodes.learned.beats.heartbeat_features import (
     heartbeat_features,
 )
 from respgraph.nodes.learned.beats.model import BeatModel, load_model
-from respgraph.nodes.learned.beats.waves import Floats, make_waves, resampling_ratio
+from respgraph.nodes.learned.beats.waves import Floats, shared_waves, stretch_start
 from respgraph.statuses import LEAD_OFF, NO_SIGNAL, NOISE, WARMING_UP
 
 _OPEN_ODDS, _CLOSE_ODDS = 4.0, -1.5
@@ -31,7 +31,7 @@ _SETTLING_S = 7
 
 def heartbeat_odds(ecg: Floats, rate: float, times: Floats, ends: Floats, model: BeatModel) -> Floats:
     """Log odds that the marks in the 8 s before each of `ends` are heartbeats. Times are in seconds."""
-    features, count = heartbeat_features(make_waves(ecg, rate), times, ends, model.shape)
+    features, count = heartbeat_features(shared_waves(ecg, rate), times, ends, model.shape)
     odds = model.heartbeat(features)
     return np.where(count >= FEWEST_MARKS, odds, np.where(count > 0, np.minimum(odds, 0), -np.inf))
 
@@ -107,8 +107,7 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
             settling = reason == NOISE and second - self._last_dead <= _SETTLING_S
             reasons[index] = WARMING_UP if settling else reason
 
-        keep = samples_before(seconds[-1] - _HINDSIGHT_S, rate)
-        self._ecg.drop_before((keep - keep % resampling_ratio(rate).denominator) / rate)
+        self._ecg.drop_before(stretch_start(held.stop, rate, seconds[-1] - _HINDSIGHT_S) / rate)
         self._beats.drop_before(min(self._released_s, seconds[-1] - _HINDSIGHT_S))
         return reasons
 

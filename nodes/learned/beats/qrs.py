@@ -1,6 +1,7 @@
 """The default beat detector."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,8 @@ from respgraph.nodes.learned.beats.waves import (
     Waves,
     make_waves,
     resampling_ratio,
+    shared_waves,
+    stretch_start,
 )
 
 _REFRACTORY = 20
@@ -67,29 +70,27 @@ class BeatFinder:
         self._working_rate = rate * float(self._ratio)
         self._marker = PeakMarker()
         self._next = 0  # the first working sample whose candidate is undecided
+        self.first_needed = 0  # the input sample at which the next stretch must start
 
     @property
     def complete_until(self) -> float:
         return (self._next - PEAK_REACH) / self._working_rate
 
-    @property
-    def first_needed(self) -> int:
-        """The input sample at which the next stretch must start. It is on the working grid too."""
-        earliest = max(0, int((self.complete_until - _HINDSIGHT_S) * self._rate))
-        return earliest - earliest % self._ratio.denominator
-
-    def find(self, ecg: Floats, final: bool) -> Floats:
+    def find(
+        self, ecg: Floats, final: bool, filtered: Callable[[Floats, float], Waves] = make_waves
+    ) -> Floats:
         """The times of the new beats in `ecg`, which runs from `first_needed` to the newest sample."""
         if not len(ecg):
             return np.empty(0)
         start = self.first_needed
         end_s = (start + len(ecg)) / self._rate
         stop = max(self._next, int((end_s - (0 if final else _FORESIGHT_S)) * self._working_rate))
-        waves = make_waves(ecg, self._rate)
+        waves = filtered(ecg, self._rate)
         at = choose_beats(waves, self._model.shape, self._model.context)
         index = at + int(start * self._ratio) - MARGIN
         times = waves.seconds(self._marker.mark(waves, at[(index >= self._next) & (index < stop)]))
         self._next = stop
+        self.first_needed = stretch_start(start + len(ecg), self._rate, self.complete_until - _HINDSIGHT_S)
         return times[_is_whole(ecg, self._rate, times)] + start / self._rate
 
 
@@ -118,6 +119,6 @@ class Qrs(Node, type="qrs"):
         progress, none = ecg.progress.delayed(_LAG_S), self._none
         if progress.until <= self._finder.complete_until and not progress.final:
             return Events(none.times, none.values, none.names, none.unit, progress)
-        times = self._finder.find(self._history.held.data[:, 0], progress.final)
+        times = self._finder.find(self._history.held.data[:, 0], progress.final, shared_waves)
         self._history.drop_before(self._finder.first_needed / ecg.rate)
         return Events.of(times, progress)

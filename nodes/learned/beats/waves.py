@@ -4,6 +4,7 @@ Every filter is a symmetric FIR, so nothing is shifted in time and a sample's in
 distance. They run as matrix products, which is several times faster than convolution and needs no scipy.
 """
 
+import threading
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -23,7 +24,8 @@ MARGIN = 200
 BRIDGED_S = 0.05
 """Missing stretches up to this long are interpolated; across longer ones the signal is held level."""
 _LOWPASS_REACH_S = 0.11
-_BLOCK, _CACHED_BLOCKS = 8, 256
+_BLOCK = 24
+_KEPT_S = 18.0
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,8 @@ def _apply(values: Floats, matrix: Floats, hop: int, skip: int) -> Floats:
     result[:skip] = result[-skip:] = 0
     rows = result[skip:-skip].reshape(len(blocks), -1)
     apart = -(-len(matrix) // hop)  # BLAS takes blocks without a copy as long as they do not overlap
-    for start in range(0, len(blocks), _CACHED_BLOCKS * apart):
-        for first in range(start, start + apart):
-            piece = slice(first, start + _CACHED_BLOCKS * apart, apart)
-            np.matmul(blocks[piece], matrix, out=rows[piece])
+    for first in range(apart):
+        np.matmul(blocks[first::apart], matrix, out=rows[first::apart])
     return result
 
 
@@ -149,3 +149,34 @@ def make_waves(ecg: Floats, rate: float) -> Waves:
     slope = np.zeros(len(low))
     np.subtract(low[1:], low[:-1], out=slope[1:])
     return Waves(rate * float(resampling_ratio(rate)), slope, band, envelope, crest)
+
+
+def stretch_start(stop: int, rate: float, earliest_s: float) -> int:
+    """The input sample from which a node that has filtered up to `stop` filters next time.
+
+    It is on the working grid, and no later than `earliest_s`. It usually lies so far back that it is the
+    same for the detector and the gate, which lets them use `shared_waves`.
+    """
+    first = max(0, int(min(stop - _KEPT_S * rate, earliest_s * rate)))
+    return first - first % resampling_ratio(rate).denominator
+
+
+class _Latest(threading.local):
+    call: tuple[Floats, float, Waves] | None = None
+
+
+_latest = _Latest()
+
+
+def shared_waves(ecg: Floats, rate: float) -> Waves:
+    """`make_waves` for samples that never change. Two calls in a row with equal ones filter once."""
+    call, _latest.call = _latest.call, None
+    if call and call[1] == rate and call[0].dtype == ecg.dtype and _same_bits(call[0], ecg):
+        return call[2]
+    _latest.call = ecg, rate, (waves := make_waves(ecg, rate))
+    return waves
+
+
+def _same_bits(one: Floats, other: Floats) -> bool:
+    """Unlike their values, the bits of two NaN are equal."""
+    return np.array_equal(one.view(f"u{one.itemsize}"), other.view(f"u{other.itemsize}"))

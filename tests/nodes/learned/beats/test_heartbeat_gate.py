@@ -3,6 +3,7 @@ import pytest
 from beat_chain import BlankRows, beat_graph
 
 import respgraph
+from respgraph.nodes.learned.beats import waves
 
 RATE = 250
 TIMES = np.arange(240 * RATE) / RATE
@@ -90,3 +91,20 @@ def test_a_first_lead_that_alone_is_missing_is_named(person):
         "gate"
     ]
     assert beats.progress.gaps[-1][1:] == (40, "lead off") and beats.progress.gaps[-1].start <= 22
+
+
+def test_the_detector_and_the_gate_filter_a_file_once(simulate, monkeypatch):
+    ecg, lengths, make_waves = np.tile(simulate()[0], 12), [], waves.make_waves
+    ecg[5000:6000] = np.nan
+    monkeypatch.setattr(
+        waves, "make_waves", lambda ecg, rate: lengths.append(len(ecg)) or make_waves(ecg, rate)
+    )
+    assert len(respgraph.run("parts/breathing_traces", ecg=ecg, fs=RATE)["beats"]) and len(lengths) > 2
+    assert len(ecg) < sum(lengths) < 1.2 * len(ecg)
+
+
+def test_only_equal_samples_at_an_equal_rate_share_their_waves():
+    other = WHITE.copy()
+    other[1000] += 1
+    for ecg, rate in [(WHITE, RATE), (other, RATE), (other, 500), (other[1:], 500), (other[1:], 500)]:
+        np.testing.assert_array_equal(waves.shared_waves(ecg, rate).band, waves.make_waves(ecg, rate).band)
