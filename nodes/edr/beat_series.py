@@ -6,20 +6,33 @@ from respgraph import Events, History, Node, Signal, UserError, param
 from respgraph.engine.buffers import GapLog
 from respgraph.engine.streams import TOLERANCE_S, Array, samples_before
 
+_FAR_S = 1e18
+
 
 def bridge(times: Array, values: Array, at: Array, wait_s: float, hold_s: float, gaps: GapLog) -> Array:
-    """`values[event, k]` at the times `at`: a line to the next event if it is near, else the last value."""
-    if not len(times):
-        return np.full((len(at), values.shape[1]), np.nan)
-    after = times.searchsorted(at + TOLERANCE_S)
-    left, right = np.maximum(after - 1, 0), np.minimum(after, len(times) - 1)
-    age, span = at - times[left], times[right] - times[left]
-    share = np.where((span > 0) & (times[right] < at + wait_s - 1e-6), age / np.maximum(span, 1e-9), 0)
-    share[(after == 0) | (age > hold_s + 1e-6) | gaps.overlaps(times[left], at)] = np.nan
-    start, line = values.take(left, axis=0), values.take(right, axis=0)
-    line -= start
-    line *= share[:, None]
-    return np.asarray(line + start)
+    """`values[event, k]` at the times `at`: a line to the next known value if that is near, else the last."""
+    # Far events at both ends give every time a known value on either side.
+    times, ends = np.concatenate([[-_FAR_S], times, [_FAR_S]]), np.zeros((1, values.shape[1]))
+    values = np.concatenate([ends, values, ends])
+    # Neighbouring columns are mostly missing together, and then share the work on times.
+    known = np.isfinite(values).T.copy()
+    differs = np.append(True, (known[1:] != known[:-1]).any(axis=1))
+    known, alike, index = known[differs], differs.cumsum() - 1, np.arange(len(times))
+    left = np.maximum.accumulate(np.where(known, index, 0), axis=1)[:, :-1]
+    right = np.minimum.accumulate(np.where(known, index, index[-1])[:, ::-1], axis=1)[:, -2::-1]
+
+    last = times.searchsorted(at + TOLERANCE_S) - 1
+    before, after = times[left].take(last, axis=1), times[right].take(last, axis=1)
+    age, span = at - before, after - before
+    share = np.where((span > 0) & (after < at + wait_s - 1e-6), age / np.maximum(span, 1e-9), 0)
+    share[(age > hold_s + 1e-6) | gaps.overlaps(before, at)] = np.nan
+
+    columns = np.arange(values.shape[1])
+    start, end = (values.take(side[alike].T * len(columns) + columns) for side in (left, right))
+    line = (end - start).take(last, axis=0)
+    line *= share[alike].T
+    line += start.take(last, axis=0)
+    return np.asarray(line)
 
 
 class BeatSeries(Node, type="beat_series"):
@@ -40,16 +53,9 @@ class BeatSeries(Node, type="beat_series"):
         progress = events.progress.delayed(self.wait_s)
         stop = samples_before(progress.now if progress.final else progress.until, self.rate_hz)
         first, self._next = self._next, max(self._next, stop)
-        data = np.empty((self._next - first, len(events.names)))
-        if len(data):
+        data = np.empty((0, len(events.names)))
+        if self._next > first:
             at, held = np.arange(first, self._next) / self.rate_hz, self._history.held
-            known = np.isfinite(held.values).T
-            alike: dict[bytes, list[int]] = {}
-            for channel, mask in enumerate(known):
-                alike.setdefault(mask.tobytes(), []).append(channel)
-            for channels in alike.values():
-                mask = known[channels[0]]
-                times, values = held.times[mask], held.values[mask][:, channels]
-                data[:, channels] = bridge(times, values, at, self.wait_s, self.hold_s, self._history.gaps)
+            data = bridge(held.times, held.values, at, self.wait_s, self.hold_s, self._history.gaps)
             self._history.drop_before(at[-1] - self.hold_s - 1)
         return Signal(data, self.rate_hz, first, events.names, events.unit, progress)

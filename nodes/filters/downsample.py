@@ -13,28 +13,26 @@ _SPAN = _HELD_BLOCKS + 2 * _REACH
 
 
 def block_means(samples: Array, edges: Array) -> Array:
-    """The mean of `samples[n, k]` between fractional indices; NaN where a block reaches outside them."""
-    means = np.full((len(edges) - 1, samples.shape[1]), np.nan)
+    """[k, block]: the mean of `samples[n, k]` between fractional indices; NaN where a block leaves them."""
+    means = np.full((samples.shape[1], len(edges) - 1), np.nan)
     first, stop = edges.searchsorted([0, len(samples)])
     if stop - first > 1:
         edges = edges[first:stop]
-        whole = edges.astype(int)
-        empty, parts, widths = np.flatnonzero(whole[1:] == whole[:-1]), edges - whole, np.diff(edges)
-        for channel, column in enumerate(samples.T):
-            sums = np.add.reduceat(column[: whole[-1] + 1], whole)[:-1]
-            sums[empty] = 0
-            sums += np.diff(parts * column[whole])
-            means[first : stop - 1, channel] = sums / widths
+        whole, sums = edges.astype(int), means[:, first : stop - 1]
+        sums[:] = np.add.reduceat(samples[: whole[-1] + 1].T, whole, axis=1)[:, :-1]
+        sums[:, whole[1:] == whole[:-1]] = 0
+        sums += np.diff(np.multiply(samples.take(whole, axis=0).T, edges - whole, order="C"))
+        sums /= np.diff(edges)
     return means
 
 
 def _hold_briefly(blocks: Array) -> Array:
     """A lost frame or two would otherwise blank the filter's whole length."""
     if (missing := np.isnan(blocks)).any():
-        index = np.arange(len(blocks))[:, None]
-        newest = np.maximum.accumulate(np.where(missing, 0, index), axis=0)
-        blocks = np.where(index - newest <= _HELD_BLOCKS, np.take_along_axis(blocks, newest, axis=0), np.nan)
-    return blocks[_HELD_BLOCKS:]
+        index = np.arange(blocks.shape[1])
+        newest = np.maximum.accumulate(np.where(missing, 0, index), axis=1)
+        blocks = np.where(index - newest <= _HELD_BLOCKS, np.take_along_axis(blocks, newest, axis=1), np.nan)
+    return blocks[:, _HELD_BLOCKS:]
 
 
 class Downsample(Node, type="downsample"):
@@ -50,7 +48,7 @@ class Downsample(Node, type="downsample"):
     def start(self, signal: Signal) -> None:
         self._history: History[Signal] = History()
         self._block_hz = _BLOCKS_PER_SAMPLE * self.rate_hz
-        self._blocks = np.full((_HELD_BLOCKS + _REACH, len(signal.channels)), np.nan)
+        self._blocks = np.full((len(signal.channels), _HELD_BLOCKS + _REACH), np.nan)
         self._next_block, self._next = 0, 0
 
     def process(self, signal: Signal) -> Signal:
@@ -62,9 +60,9 @@ class Downsample(Node, type="downsample"):
         if self._next > first:
             held, stop_block = self._history.held, (self._next - 1) * _BLOCKS_PER_SAMPLE + _REACH + 1
             edges = (np.arange(self._next_block, stop_block + 1) - 0.5) * (signal.rate / self._block_hz) + 0.5
-            blocks = np.vstack([self._blocks, block_means(held.data, np.round(edges, 6) - held.start)])
-            windows = sliding_window_view(_hold_briefly(blocks).T.copy(), len(_KERNEL), axis=1)
+            blocks = np.hstack([self._blocks, block_means(held.data, np.round(edges, 6) - held.start)])
+            windows = sliding_window_view(_hold_briefly(blocks), len(_KERNEL), axis=1)
             data = np.einsum("cnk,k->nc", windows[:, ::_BLOCKS_PER_SAMPLE], _KERNEL)
-            self._blocks, self._next_block = blocks[_BLOCKS_PER_SAMPLE - _SPAN - 1 :].copy(), stop_block
+            self._blocks, self._next_block = blocks[:, _BLOCKS_PER_SAMPLE - _SPAN - 1 :].copy(), stop_block
             self._history.drop_before((edges[-1] - 2) / signal.rate)
         return Signal(data, self.rate_hz, first, signal.channels, signal.unit, progress)

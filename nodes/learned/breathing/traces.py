@@ -106,5 +106,5 @@ class StackTraces(Node, type="stack_traces"):
             given = next(parts).data
             axes[:] = 0 * given[:, :1]
             axes[:, : given.shape[1]] = given
-        data = np.hstack([leads[:, 0], axes, *leads.swapaxes(0, 1)[1:]])
+        data = np.hstack([leads[:, 0], axes, leads[:, 1:].reshape(len(first), (self._leads - 1) * PER_LEAD)])
         return Signal(data, RATE_HZ, first.start, self._names, "", first.progress)

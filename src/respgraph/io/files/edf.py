@@ -187,7 +187,7 @@ def _scale(signal: dict[str, str]) -> tuple[float, float]:
 
 def _digital(raw: NDArray[np.uint8], sample_bytes: int) -> NDArray[np.signedinteger]:
     if sample_bytes == 2:
-        return np.ascontiguousarray(raw).view("<i2").ravel()
+        return raw.view("<i2").ravel()
     padded = np.zeros((raw.size // 3, 4), np.uint8)
     padded[:, 1:] = raw.reshape(-1, 3)
     return np.asarray(padded.view("<i4").ravel() >> 8)
@@ -208,13 +208,14 @@ def _blocks(
     per_record = header.samples[wanted[0]]
     labels = [header.signals[i]["label"] for i in wanted]
     timeline = Timeline(notes, labels, per_record, header.record_s, header.kind.endswith("+D"))
+    places = [header.bytes_of(signal) for signal in wanted]
+    gains, offsets = scales.T[:, :, None]
     for records in _records(file, header, notes.recording):
+        raw = np.concatenate([records[:, place] for place in places], axis=1)
+        scaled = _digital(raw, header.sample_bytes).astype(np.float64).reshape(len(records), len(wanted), -1)
+        scaled *= gains
         values = np.empty((len(records) * per_record, len(wanted)))
-        for column, (signal, (gain, offset)) in enumerate(zip(wanted, scales, strict=True)):
-            digital = _digital(records[:, header.bytes_of(signal)], header.sample_bytes)
-            scaled = digital.astype(np.float64)
-            scaled *= gain
-            np.add(scaled, offset, out=values[:, column])
+        np.add(scaled, offsets, out=values.reshape(len(records), -1, len(wanted)).swapaxes(1, 2))
         yield from timeline.place(values, records) if header.annotations else [Block(values)]
 
 
