@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from respgraph import Events, Node, Signal, UserError, param
 from respgraph.dsp.beat_windows import BeatWindows
@@ -27,7 +28,9 @@ _LOWEST_RATE_HZ = 20.0
 _QRS_S = np.arange(-16, 17) * 0.004  # where the QRS is evaluated, whatever the sampling rate
 _QRS_TAPER = np.sin(np.pi / 2 * np.clip((0.068 - np.abs(_QRS_S)) / 0.024, 0, 1)) ** 2
 _TINY = 1e-30
+_BEATS_AT_ONCE = 1024  # few enough for the arrays to stay in the processor's cache
 _MUSCLE, _DROWNED = MEASURES.index("muscle"), 0.1 * np.log(20)  # noise of twenty times the QRS
+_LEAST_COMPLEX = 0.03  # of a beat's RMS, beside a smooth curve; a real one on a steep artefact has 0.045
 
 
 def for_leads(names: tuple[str, ...], leads: int) -> tuple[str, ...]:
@@ -106,6 +109,20 @@ def measure_beats(samples: Array, rate: float) -> tuple[Array, Array]:
     return np.column_stack(measures), energy @ _QRS_S / total
 
 
+@lru_cache(maxsize=16)
+def _smooth_curves(length: int) -> Array:
+    """Orthonormal columns that span the polynomials of degree 5, the constant first."""
+    return np.asarray(np.linalg.qr(np.vander(np.linspace(-1, 1, length), 6, increasing=True))[0])
+
+
+def _holds_no_complex(samples: Array) -> NDArray[np.bool_]:
+    """Whether each of `samples[beat]` is flat, or as good as a smooth curve: a ramp or a slow wave."""
+    swing = samples - samples[:, :1]
+    energy, smooth = np.einsum("ij,ij->i", swing, swing), (swing @ _smooth_curves(swing.shape[1])) ** 2
+    rest, varying = energy - smooth.sum(axis=1), energy - smooth[:, 0]
+    return np.asarray(~swing[:, ::4].any(axis=1) | (rest < _LEAST_COMPLEX**2 * varying))
+
+
 def grid_ripple(centres: Array) -> Array:
     """A sawtooth, of about 0.01, in where each centre (in samples) falls between two samples."""
     return np.asarray(np.sin(2 * np.pi * np.outer(centres % 1, (1, 2, 3))) @ (0.01, 0.01, 0.007))
@@ -137,19 +154,27 @@ class BeatShape(Node, type="beat_shape"):
         if len(ready):
             marks = np.floor(ready.times * ecg.rate + 0.500001) / ecg.rate
             broken = self._gaps.overlaps(np.append(self._last_mark, ready.times[:-1]), ready.times)
-            for lead, own in enumerate(values.swapaxes(0, 1)):
-                beat = np.ascontiguousarray(samples[:, :, lead])
-                own[:, :-2], offsets = measure_beats(beat, ecg.rate)
-                if self._leads > 1:  # the beats of another lead go on while this one is flat or only hums
-                    dead = (beat[:, ::4] == beat[:, :1]).all(axis=1) | (own[:, _MUSCLE] > _DROWNED)
-                    own[dead], offsets[dead] = np.nan, np.nan
-                centres = marks + offsets
-                intervals = np.maximum(np.diff(centres, prepend=self._last_centres[lead]), 0.1)
-                own[:, -2] = np.where(broken, np.nan, np.log(intervals))
-                own[:, -1] = grid_ripple(offsets * ecg.rate)
-                self._last_centres[lead] = centres[-1]
+            beats_by_lead = samples[:, :, : self._leads].swapaxes(1, 2)
+            step = max(1, _BEATS_AT_ONCE // self._leads)
+            offsets = np.empty((len(ready), self._leads))
+            for part in (slice(first, first + step) for first in range(0, len(ready), step)):
+                values[part, :, :-2], offsets[part] = self._measure(beats_by_lead[part], ecg.rate)
+            centres = marks[:, None] + offsets
+            intervals = np.maximum(np.diff(centres, axis=0, prepend=self._last_centres[None]), 0.1)
+            values[..., -2] = np.where(broken[:, None], np.nan, np.log(intervals))
+            values[..., -1] = grid_ripple(offsets * ecg.rate).reshape(offsets.shape)
+            self._last_centres = centres[-1].copy()
             self._last_mark = ready.times[-1]
         if self._gaps.overlaps(self._last_mark, ready.progress.until):
             self._last_centres[:] = np.nan
         self._gaps.drop_before(ready.progress.until)
         return Events(ready.times, values.reshape(-1, len(self._names)), self._names, "", ready.progress)
+
+    def _measure(self, samples: Array, rate: float) -> tuple[Array, Array]:
+        """`measure_beats` for `samples[beat, lead, sample]`."""
+        rows = np.ascontiguousarray(samples).reshape(-1, samples.shape[2])
+        measures, offsets = measure_beats(rows, rate)
+        if self._leads > 1:  # the beats of another lead go on while this one is dead or only hums
+            dead = _holds_no_complex(rows) | (measures[:, _MUSCLE] > _DROWNED)
+            measures[dead], offsets[dead] = np.nan, np.nan
+        return measures.reshape(*samples.shape[:2], -1), offsets.reshape(samples.shape[:2])

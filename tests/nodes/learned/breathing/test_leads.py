@@ -17,6 +17,8 @@ FAULTS = {
     "noise": lambda times: np.random.default_rng(0).normal(0, 2, len(times)),
     "hum": lambda times: np.sin(2 * np.pi * 60 * times) * (1 + 0.5 * np.sin(2.5 * times)),
     "swinging": lambda times: np.clip(9 * np.sin(2 * times), -5, 5),
+    "ramp": lambda times: times,
+    "slow sine": lambda times: np.sin(2 * times),
 }
 
 
@@ -38,6 +40,14 @@ def test_a_dead_lead_does_no_harm(ecg, fault, lead, from_s):
     np.testing.assert_allclose(found["rates"].rate[8:], 13, atol=2 if from_s else 1)  # a change loses beats
     assert abs(len(found["beats"]) - 144) <= 5 and not len(found["pauses"])
     assert np.nanmedian(found["rates"].extra["heart_rate_bpm"][-6:]) == pytest.approx(72, abs=2)
+
+
+@pytest.mark.parametrize("fault", ["flat", "ramp", "slow sine"])
+def test_a_lead_without_complexes_has_no_measures(ecg, fault):
+    samples = np.column_stack([ecg.data[:, 0] + FAULTS[fault](ecg.times), FAULTS[fault](ecg.times)])
+    shape = respgraph.run("parts/breathing_traces", ecg=Signal.of(samples, 250))["shape"]
+    real, dead = np.hsplit(shape.values[1:-1], 2)
+    assert len(real) > 100 and np.isfinite(real).all() and np.isnan(dead).all()
 
 
 def test_the_order_of_the_leads_hardly_matters(ecg):
