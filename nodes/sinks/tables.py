@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from respgraph import Chunk, Node, Rates, param
@@ -33,10 +34,20 @@ def _cells(name: str, column: NDArray[Any]) -> list[Cell]:
     if column.dtype.kind == "U":
         return list(column.tolist())
     if name in DECIMALS:
-        values = [round(value, DECIMALS[name]) for value in column.tolist()]  # numpy's rounding is inexact
+        values = _rounded(column.astype(np.float64), DECIMALS[name])
     else:
         values = [float(f"{value:.7g}") for value in column.tolist()]
     return [value if math.isfinite(value) else None for value in values]
+
+
+def _rounded(column: NDArray[Any], decimals: int) -> list[float]:
+    """As Python's slow `round`, from which numpy's can differ only near a tie or for a huge value."""
+    with np.errstate(all="ignore"):
+        scaled, values = np.abs(column * 10.0**decimals), column.round(decimals).tolist()
+        doubtful = (np.abs(scaled % 1 - 0.5) < 1e-3) | (scaled > 1e12)
+    for index in np.flatnonzero(doubtful).tolist():
+        values[index] = round(column.item(index), decimals)
+    return list(values)
 
 
 def spreadsheet_safe(cell: Cell) -> Cell:

@@ -13,7 +13,7 @@ def tune_process() -> None:
     """Call this before numpy is imported."""
     # The matrices are small: BLAS threads would spend more time spinning than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # imports make many lasting objects, and chunks make no cycles
+    gc.set_threshold(300_000)  # imports make many lasting objects, and chunks make no cycles
     atexit.register(gc.freeze)  # spares the last collection a walk through every imported module
     if platform.libc_ver()[0] == "glibc":
         # Otherwise each chunk's temporaries go back to the system, and are faulted in again for the next.
