@@ -99,7 +99,8 @@ def test_the_detector_and_the_gate_filter_a_file_once(simulate, monkeypatch):
     monkeypatch.setattr(
         waves, "make_waves", lambda ecg, rate: lengths.append(len(ecg)) or make_waves(ecg, rate)
     )
-    assert len(respgraph.run("parts/breathing_traces", ecg=ecg, fs=RATE)["beats"]) and len(lengths) > 2
+    with respgraph.Pipeline("parts/breathing_traces") as pipeline:
+        assert all(len(pipeline.push(ecg=part, fs=RATE)["beats"]) for part in np.array_split(ecg, 3))
     assert len(ecg) < sum(lengths) < 1.2 * len(ecg)
 
 
