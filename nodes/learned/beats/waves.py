@@ -24,7 +24,7 @@ MARGIN = 200
 BRIDGED_S = 0.05
 """Missing stretches up to this long are interpolated; across longer ones the signal is held level."""
 _LOWPASS_REACH_S = 0.11
-_BLOCK = 24
+_BLOCK = 8
 _KEPT_S = 18.0
 
 

@@ -28,7 +28,7 @@ _LOWEST_RATE_HZ = 20.0
 _QRS_S = np.arange(-16, 17) * 0.004  # where the QRS is evaluated, whatever the sampling rate
 _QRS_TAPER = np.sin(np.pi / 2 * np.clip((0.068 - np.abs(_QRS_S)) / 0.024, 0, 1)) ** 2
 _TINY = 1e-30
-_BEATS_AT_ONCE = 1024  # few enough for the arrays to stay in the processor's cache
+_BEATS_AT_ONCE = 4096  # of all leads together, which bounds the memory of the steps between
 _MUSCLE, _DROWNED = MEASURES.index("muscle"), 0.1 * np.log(20)  # noise of twenty times the QRS
 _LEAST_COMPLEX = 0.03  # of a beat's RMS, beside a smooth curve; a real one on a steep artefact has 0.045
 
