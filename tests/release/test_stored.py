@@ -54,12 +54,12 @@ def test_version_2_of_recordings_keeps_its_shape(cli):
     assert _blocks(Path("new.rgr")) == _blocks(old)
 
 
-def test_version_2_of_the_breathing_model_keeps_its_shape():
+def test_version_3_of_the_breathing_model_keeps_its_shape():
     """Another shape needs another number. Then pin that one here instead."""
-    old = json.loads(lzma.decompress((STORED.with_name("0.2.0") / "default.model.json.xz").read_bytes()))
-    new = json.loads(model.model_text(model.load_model().weights))
-    shapes = [{name: np.shape(table) for name, table in one.pop("weights").items()} for one in (old, new)]
-    assert (new, shapes[1]) == (old, shapes[0])
+    stored = json.loads(model.model_text(model.load_model()))
+    shapes = {name: np.shape(table) for name, table in stored["weights"].items()}
+    outline = [shapes, stored["features"], *(list(stored[key]) for key in ("settings", "thresholds"))]
+    assert (stored["version"], zlib.crc32(json.dumps(outline).encode())) == (3, 0)
 
 
 @pytest.mark.parametrize("name", ["trial.rgr", "trial.edf"])

@@ -31,7 +31,7 @@ def shannon_entropy(values: Array) -> float:
 
 
 def sample_entropy(values: Array, tolerance: float = 0.15) -> float:
-    """Minus the log of the chance that two runs alike for two values stay alike for a third."""
+    """Minus the log of the probability that two runs alike for two values stay alike for a third."""
     close = np.abs(values[:, None] - values) < tolerance
     two = close[:-2, :-2] & close[1:-1, 1:-1]
     pairs = [np.count_nonzero(alike) - len(two) + 1 for alike in (two, two & close[2:, 2:])]

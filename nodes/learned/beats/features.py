@@ -14,7 +14,7 @@ MEMORY = 800
 FORESIGHT = 70
 """How far ahead."""
 PLAUSIBLE = -4.0
-"""Candidates whose shape has lower log odds than this are not considered further."""
+"""Candidates whose shape has a lower logit than this are not considered further."""
 _QRS_REACH = 10
 _SHIFTS = 2
 
@@ -74,10 +74,10 @@ def likeness(wide: Floats, templates: Floats) -> Floats:
     return np.asarray(np.max(products, axis=0))
 
 
-def _likeness_features(waves: Waves, at: Indices, odds: Floats) -> Floats:
+def _likeness_features(waves: Waves, at: Indices, logits: Floats) -> Floats:
     """How each candidate compares in size and form with the likely beats around it. One row per feature."""
-    chance = 1 / (1 + np.exp(-odds))
-    weight = chance**2
+    probability = 1 / (1 + np.exp(-logits))
+    weight = probability**2
     size = np.log(waves.envelope[at])
     wide = unit_rows(around(waves.band, at, _QRS_REACH + _SHIFTS, _QRS_REACH + _SHIFTS))
     stop = np.searchsorted(at, at + FORESIGHT, "right")
@@ -85,7 +85,7 @@ def _likeness_features(waves: Waves, at: Indices, odds: Floats) -> Floats:
 
     forms = wide[:, _SHIFTS:-_SHIFTS] * weight[:, None]
     template = sum_between(forms, first, stop) - forms
-    moments = np.column_stack([weight, weight * size, weight * size**2, chance * (1 - chance)])
+    moments = np.column_stack([weight, weight * size, weight * size**2, probability * (1 - probability)])
     rows = []
     for start in (np.searchsorted(at, at - MEMORY // 4), first):
         total, sizes, squares, doubt = (sum_between(moments, start, stop) - moments).T
@@ -95,19 +95,19 @@ def _likeness_features(waves: Waves, at: Indices, odds: Floats) -> Floats:
         spread = np.sqrt(np.maximum((squares + 0.05 * size**2) / total - mean**2, 0) + 1e-3)
         rows += [np.clip(size - mean, -3, 3), np.minimum(spread, 2), np.log(total + 0.5), doubt / (total + 1)]
     agreement = np.sqrt(np.einsum("ij,ij->i", template, template)) + 1e-3
-    return np.array([odds / 4, likeness(wide, template) / agreement, agreement / total, *rows])
+    return np.array([logits / 4, likeness(wide, template) / agreement, agreement / total, *rows])
 
 
-def _context_features(waves: Waves, at: Indices, odds: Floats) -> Floats:
+def _context_features(waves: Waves, at: Indices, logits: Floats) -> Floats:
     """Each candidate's likeness to recent beats, its place in their rhythm, and its rivals nearby.
 
-    `odds` are the log odds that the shape network gave to the candidates `at`.
+    `logits` are those that the shape network gave to the candidates `at`.
     """
-    odds = np.minimum(odds, 12)
-    own = _likeness_features(waves, at, odds)
+    logits = np.minimum(logits, 12)
+    own = _likeness_features(waves, at, logits)
     size = np.log(waves.envelope[at])
     far = 10 * MEMORY
-    likely = np.concatenate([np.full(8, -far), at[odds > 0], [len(waves.envelope) + far]])
+    likely = np.concatenate([np.full(8, -far), at[logits > 0], [len(waves.envelope) + far]])
     last = np.searchsorted(likely, at - 20) - 1
     earlier = at[:, None] - likely[last[:, None] - np.arange(8)]
     intervals = np.sort(np.where(earlier[:, 1:] <= MEMORY, np.diff(earlier), far), axis=1)
@@ -128,7 +128,7 @@ def _context_features(waves: Waves, at: Indices, odds: Floats) -> Floats:
         rival = [
             1 - distance / 150,
             np.exp(-distance / 20),
-            (odds[other] - PLAUSIBLE) / 8,
+            (logits[other] - PLAUSIBLE) / 8,
             np.clip(size[other] - size, -3, 3),
             np.minimum(distance / usual, 2),
         ]
@@ -140,6 +140,6 @@ def plausible_in_context(waves: Waves, shape: Network) -> tuple[Indices, Floats]
     """The candidates whose shape is plausible, and the inputs of the context network for each."""
     at = find_candidates(waves)
     hidden = shape.hidden(shape_features(waves, at))
-    odds = shape.odds(hidden)
-    keep = odds > PLAUSIBLE
-    return at[keep], np.hstack([_context_features(waves, at[keep], odds[keep]), hidden[keep]])
+    logits = shape.logits(hidden)
+    keep = logits > PLAUSIBLE
+    return at[keep], np.hstack([_context_features(waves, at[keep], logits[keep]), hidden[keep]])

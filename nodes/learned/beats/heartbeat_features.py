@@ -18,7 +18,7 @@ _SEARCH = 10
 def _mark_features(waves: Waves, times: Floats, shape: Network) -> Floats:
     at = np.round(times * waves.rate + 1e-4).astype(np.intp) + MARGIN
     at += around(waves.envelope, at, _SEARCH, _SEARCH).argmax(axis=1) - _SEARCH
-    odds = np.clip(shape(shape_features(waves, at)), -8, 8)
+    logits = np.clip(shape(shape_features(waves, at)), -8, 8)
     height = waves.envelope[at] + 1e-30
     background = around(waves.envelope, at, 8, 8, 4) @ np.full(17, 1 / 17) / height
     wide = unit_rows(around(waves.band, at, 21, 21))
@@ -33,7 +33,7 @@ def _mark_features(waves: Waves, times: Floats, shape: Network) -> Floats:
     last, before = intervals[0], intervals[1] - intervals[0]
     uneven = np.where(before > 0, np.abs(last - before) / (intervals[1] + 1e-3), 0)
     best = np.max(alike, axis=0)
-    rows = [odds / 4, 1 / (1 + np.exp(-odds)), np.minimum(background, 1.5), alike[0], best, best**8]
+    rows = [logits / 4, 1 / (1 + np.exp(-logits)), np.minimum(background, 1.5), alike[0], best, best**8]
     rows += [np.min(resized, axis=0), np.sqrt(uneven + 1e-4), before > 0, last > 0, np.ones(len(at))]
     return np.array(rows).T
 

@@ -19,9 +19,9 @@ from respgraph.nodes.learned.beats.model import BeatModel, load_model
 from respgraph.nodes.learned.beats.waves import Floats, shared_waves, stretch_start
 from respgraph.statuses import LEAD_OFF, NO_SIGNAL, NOISE, WARMING_UP
 
-_OPEN_ODDS, _CLOSE_ODDS = 4.0, -1.5
+_OPEN_LOGIT, _CLOSE_LOGIT = 4.0, -1.5
 """Opening takes far stronger evidence than staying open: chance must not open the gate on hours of noise."""
-_STEADY_ODDS, _STEADY_S = 1.5, 8
+_STEADY_LOGIT, _STEADY_S = 1.5, 8
 """Weaker evidence opens it if it lasts, as it does for a signal generator's bare pulses and not for noise."""
 _HINDSIGHT_S = WINDOW_S + COMPARED_S + 2.5
 _FORESIGHT_S = 1.0
@@ -29,11 +29,11 @@ _SETTLING_S = 7
 """After the start or a dead line, a slow heart needs this long to show itself."""
 
 
-def heartbeat_odds(ecg: Floats, rate: float, times: Floats, ends: Floats, model: BeatModel) -> Floats:
-    """Log odds that the marks in the 8 s before each of `ends` are heartbeats. Times are in seconds."""
+def heartbeat_logits(ecg: Floats, rate: float, times: Floats, ends: Floats, model: BeatModel) -> Floats:
+    """Logits that the marks in the 8 s before each of `ends` are heartbeats. Times are in seconds."""
     features, count = heartbeat_features(shared_waves(ecg, rate), times, ends, model.shape)
-    odds = model.heartbeat(features)
-    return np.where(count >= FEWEST_MARKS, odds, np.where(count > 0, np.minimum(odds, 0), -np.inf))
+    logits = model.heartbeat(features)
+    return np.where(count >= FEWEST_MARKS, logits, np.where(count > 0, np.minimum(logits, 0), -np.inf))
 
 
 class HeartbeatGate(Node, type="heartbeat_gate"):
@@ -84,17 +84,19 @@ class HeartbeatGate(Node, type="heartbeat_gate"):
         held = self._ecg.held
         ecg, rate, offset_s = held.data[:, 0], held.rate, held.start / held.rate
         marks = self._beats.between(offset_s, seconds[-1]).times
-        odds = heartbeat_odds(ecg, rate, marks - offset_s, seconds.astype(np.float64) - offset_s, self._model)
+        logits = heartbeat_logits(
+            ecg, rate, marks - offset_s, seconds.astype(np.float64) - offset_s, self._model
+        )
 
         # Each second is inspected together with the one before it: a slow heart is still for less than two.
         edges = np.ceil(np.maximum(np.arange(seconds[0] - 1, seconds[-1] + 2), 0) * rate - 1e-6).astype(int)
         edges = np.minimum(edges - held.start, len(ecg))
         dead = _is_dead(ecg, edges)
 
-        last_doubt = np.maximum.accumulate(np.where(odds > _STEADY_ODDS, self._last_doubt, seconds))
+        last_doubt = np.maximum.accumulate(np.where(logits > _STEADY_LOGIT, self._last_doubt, seconds))
         self._last_doubt = int(last_doubt[-1])
-        convincing = (odds > _OPEN_ODDS) | (seconds - last_doubt >= _STEADY_S)
-        decisive = dead | convincing | (odds < _CLOSE_ODDS)
+        convincing = (logits > _OPEN_LOGIT) | (seconds - last_doubt >= _STEADY_S)
+        decisive = dead | convincing | (logits < _CLOSE_LOGIT)
         verdicts = np.append(not self._reasons[-1], ~dead & convincing)
         is_open = verdicts[np.maximum.accumulate(np.where(decisive, np.arange(1, len(seconds) + 1), 0))]
         reasons = [""] * len(seconds)

@@ -18,7 +18,7 @@ _SHAPE_INPUTS, _CONTEXT_INPUTS, _HEARTBEAT_INPUTS = 60, 41, 23
 
 @dataclass(frozen=True)
 class Network:
-    """A perceptron with rectified hidden layers and one output, in log odds."""
+    """A perceptron with rectified hidden layers and one output, in logits."""
 
     layers: tuple[tuple[NDArray[np.float64], NDArray[np.float64]], ...]
     """Weights [inputs, outputs] and biases of each layer."""
@@ -31,12 +31,12 @@ class Network:
             np.maximum(features, 0, out=features)
         return features
 
-    def odds(self, hidden: NDArray[np.float64]) -> NDArray[np.float64]:
+    def logits(self, hidden: NDArray[np.float64]) -> NDArray[np.float64]:
         weights, biases = self.layers[-1]
         return np.asarray(hidden @ weights[:, 0] + biases[0])
 
     def __call__(self, features: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self.odds(self.hidden(features))
+        return self.logits(self.hidden(features))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from respgraph.nodes.learned.beats.waves import (
 )
 
 _REFRACTORY = 20
-_LEAST_ODDS = -0.4
+_LEAST_LOGIT = -0.4
 _FORESIGHT_S = 1.7
 """No sample later than this after a candidate bears on it: filters, shape, context and refractory time."""
 _HINDSIGHT_S = 11.0
@@ -37,15 +37,15 @@ _EDGE_S = 0.04
 
 
 def choose_beats(waves: Waves, shape: Network, context: Network) -> Indices:
-    """The candidates that have a 40 % chance or more of being beats, and no likelier one within 0.2 s."""
+    """The candidates that are beats with a probability of 40 % or more, and have no likelier one within 0.2 s."""
     at, features = plausible_in_context(waves, shape)
-    odds = context(features)
-    at, odds = past_pacing_spikes(waves, at[odds > _LEAST_ODDS]), odds[odds > _LEAST_ODDS]
+    logits = context(features)
+    at, logits = past_pacing_spikes(waves, at[logits > _LEAST_LOGIT]), logits[logits > _LEAST_LOGIT]
     beats = ~is_pacing_spike(waves, at)
-    at, odds = at[beats], odds[beats]
+    at, logits = at[beats], logits[beats]
     keep = np.ones(len(at), dtype=bool)
     for step in (1, 2):
-        close, later_wins = at[step:] - at[:-step] <= _REFRACTORY, odds[step:] > odds[:-step]
+        close, later_wins = at[step:] - at[:-step] <= _REFRACTORY, logits[step:] > logits[:-step]
         keep[step:] &= ~close | later_wins
         keep[:-step] &= ~(close & later_wins)
     return at[keep]

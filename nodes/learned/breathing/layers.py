@@ -28,7 +28,8 @@ def relu(values: Floats, xp: ModuleType = np) -> Floats:
 
 def softmax(logits: Floats, xp: ModuleType = np) -> Floats:
     """Probabilities along the last axis."""
-    powers = xp.exp(xp.clip(logits.reshape(-1, logits.shape[-1]), -40, 40))  # in C order, for speed
+    in_order = logits.ravel().reshape(-1, logits.shape[-1])  # or the rounding would depend on the layout
+    powers = xp.exp(xp.clip(in_order, -40, 40))
     return (powers / xp.einsum("rp->r", powers)[:, None]).reshape(logits.shape)  # type: ignore[no-any-return]
 
 

@@ -94,16 +94,16 @@ class Mixer:
         if len(steps.softened):
             shares = known[due].mean(axis=-1)
             change = self._posture(steps.means[due], shares) * np.float32(self._relearns)
-            spectra = ShortSpectra(*(part[:, self._used] for part in short_spectra(steps, self._grid)))
+            spectra = ShortSpectra(*(part.take(self._used, 1) for part in short_spectra(steps, self._grid)))
             likely = (pace[due, -3, 1:] + pace[due, -2, 1:]) / 2
-            fresh = self._mixes(spectra, likely, seen[due, -2:-1], shares[:, self._used], change)
+            fresh = self._mixes(spectra, likely, seen[due, -2:-1], shares.take(self._used, 1), change)
             parts = np.concatenate([parts[0], fresh[0]]), np.concatenate([parts[1], fresh[1]])
         self._last = parts[0][-1:].copy(), parts[1][-1:].copy()
         newest = (np.arange(1, rows + 1) + self._rows % _EVERY) // _EVERY
         self._rows += rows
         weights, features = parts[0][newest], parts[1][newest]
         weights[:, :-1] *= steps.scale[:, None, self._used]
-        return _flows(weights, raw[:, self._used], known[:, self._used, -HOP:]), features
+        return _flows(weights, raw.take(self._used, 1), known[..., -HOP:].take(self._used, 1)), features
 
     def _mixes(
         self, spectra: ShortSpectra, likely: Floats, seen: Mask, known: Floats, change: Floats

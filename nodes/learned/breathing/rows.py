@@ -74,4 +74,4 @@ class RowSamples:
             data = np.append(data, np.full(max(missing, 0), np.nan))
         first, self._given = self._given, self._given + len(data)
         late = progress.delayed(self._behind / RATE_HZ + STEP_S)
-        return Signal(data[:, None], RATE_HZ, first, ("breathing",), "normalised", late)
+        return Signal(data[:, None], RATE_HZ, first, ("breathing",), "", late)

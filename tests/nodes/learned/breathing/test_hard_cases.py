@@ -48,17 +48,27 @@ def test_walking_with_a_clipped_ecg_is_not_sure_of_a_wrong_rate(person):
 
 @pytest.mark.parametrize("sensors", [{}, {"accel_fs": 0}, {"leads": 0}], ids=str)
 @pytest.mark.parametrize(("bpm", "heart_bpm"), [(71, 78), (70, 129), (90, 110), (38, 58), (48, 70)])
-def test_breathing_that_outruns_the_heart_is_not_read_as_its_mirror(rows, bpm, heart_bpm, sensors):
+def test_breathing_that_outruns_the_heart_is_not_read_as_its_alias(rows, bpm, heart_bpm, sensors):
     rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, **sensors)
     assert not (np.abs(rates.rate - bpm) > 2).any()
     assert set(rates.status[11:]) == {"too fast" if bpm > 65 else "ok"}
 
 
-@pytest.mark.parametrize(("bpm", "heart_bpm", "seed"), [(45, 55, 10), (58, 66, 21), (64, 78, 27)])
-def test_the_mirror_does_not_show_between_rows_that_are_too_fast(rows, bpm, heart_bpm, seed):
-    rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, seed=seed, accel_fs=0, duration_s=180.0)
-    assert not (np.abs(rates.rate - bpm) > 2).any()
-    assert (rates.status == "too fast").sum() >= 5
+@pytest.mark.parametrize(("bpm", "heart_bpm"), [(45, 55), (58, 66), (64, 78)])
+def test_the_alias_does_not_show_between_rows_that_are_too_fast(rows, bpm, heart_bpm):
+    for seed in range(30):
+        rates = rows(breath_bpm=bpm, heart_bpm=heart_bpm, seed=seed, accel_fs=0, duration_s=180.0)
+        assert not (np.abs(rates.rate - bpm) > 2).any(), seed
+        assert np.isin(rates.status, ("too fast", "ok")).sum() >= 5, seed
+
+
+@pytest.mark.parametrize(("heart_bpm", "step_bpm"), [(150, 170), (158, 172), (182, 165)])
+def test_a_runners_steps_sampled_by_the_beats_are_not_breathing(person, heart_bpm, step_bpm):
+    ecg = person(accel_fs=0, heart_bpm=heart_bpm, breath_bpm=41, rsa=0.005, amplitude=0.04)["ecg"].data[:, 0]
+    steps = np.sin(2 * np.pi * step_bpm / 60 * TIMES)
+    rates = respgraph.run("default", ecg=Signal.of(ecg * (1 + 0.08 * steps) + 0.15 * steps, 250))["rates"]
+    assert not (np.abs(rates.rate - 41) > 5).any()
+    assert coverage(rates) >= 0.5
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,11 @@ from respgraph.sim.subject import Subject
 RELEASES = Path(__file__).parents[3] / "release"
 
 
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def stored():
     return json.loads(MODEL_PATH.read_text())
@@ -99,9 +104,8 @@ def test_the_one_node_of_earlier_graphs_gives_what_the_five_do(person):
     nodes["waveform"] = {"type": "breath_waveform", "in": {"traces": "sense.traces", "pace": "pace.pace"}}
     outputs = {"rates": "pace.rates", "pauses": "pace.pauses", "waveform": "waveform"}
     signals = person(apnea=[[70, 90]])
-    one, five = (
-        respgraph.run(g, **signals) for g in ({"version": 1, "nodes": nodes, "outputs": outputs}, "default")
-    )
+    one = respgraph.run({"version": 1, "nodes": nodes, "outputs": outputs}, **signals)
+    five = respgraph.run("default", **signals)
     np.testing.assert_array_equal(one["rates"].rate, five["rates"].rate)
     assert one["pauses"].values.tolist() == five["pauses"].values.tolist() != []
     wave = one["waveform"].between(35, 60)

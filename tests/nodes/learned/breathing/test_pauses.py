@@ -85,9 +85,11 @@ def test_chunks_change_no_pause(cli):
     assert written() == written("--chunk", 77) and "duration_s" in written()
 
 
-def test_the_apnea_node_says_that_it_cannot_use_this_waveform(person, caplog):
-    nodes = {"in": {"type": "source"}, "it": {"graph": "default"}}
-    nodes["apnea"] = {"type": "apnea", "in": {"waveform": "it.waveform", "rates": "it.rates"}}
+def test_the_apnea_node_says_that_it_cannot_use_a_waveform_without_depth(person, caplog):
+    nodes = {"in": {"type": "source"}, "sense": {"graph": "parts/breathing_traces"}}
+    nodes["it"] = {"type": "pace_network", "in": "sense.traces"}
+    nodes["wave"] = {"type": "breath_waveform", "in": {"traces": "sense.traces", "pace": "it.pace"}}
+    nodes["apnea"] = {"type": "apnea", "in": {"waveform": "wave", "rates": "it.rates"}}
     respgraph.run(
         {"version": 1, "nodes": nodes, "outputs": {"rates": "apnea.rates"}}, **person(duration_s=5.0)
     )

@@ -29,7 +29,7 @@ def test_walking_is_not_taken_for_breathing(rows, bpm):
 
 
 @pytest.mark.parametrize("bpm", [40, 50])
-def test_the_accelerometer_tells_fast_breathing_from_its_mirror_in_the_beats(rows, bpm):
+def test_the_accelerometer_tells_fast_breathing_from_its_alias_in_the_beats(rows, bpm):
     np.testing.assert_allclose(settled(rows(breath_bpm=bpm, heart_bpm=72)), bpm, atol=2)
 
 
@@ -45,9 +45,9 @@ def test_breathing_still_shows_in_the_height_of_perfectly_even_beats(fs, heart_b
 def test_first_figures_come_early_and_rows_every_five_seconds(rows):
     rates = rows(duration_s=45.0)
     assert rates.times.tolist() == list(range(5, 50, 5))
-    assert set(rates.status[:5]) == {"warming up"}
+    assert set(rates.status[:3]) == {"warming up"}
     np.testing.assert_allclose(rates.extra["heart_rate_bpm"][2:], 72, atol=3)
-    np.testing.assert_allclose(rates.rate[5:], 15, atol=1)
+    np.testing.assert_allclose(rates.rate[4:], 15, atol=1)
 
 
 @pytest.mark.parametrize("path", [{"rsa": 0.04}, {"amplitude": 0.04}, {"axis_deg": 3}, {"baseline_mv": 0.08}])

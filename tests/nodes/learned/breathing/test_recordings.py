@@ -33,8 +33,7 @@ def test_accuracy_and_the_meaning_of_quality(cli, data, scorer, tmp_path, name, 
     scores = scorer.summary(errors)
     assert scores["within_2"] >= within_2 and scores["mae"] <= mae, scores
     confident = np.abs(errors)[np.array(qualities) >= 0.8]
-    # High quality is given sparingly in movement, so that it stays right for people left out of fitting.
-    assert len(confident) > (0.35 if pattern == "moving*" else 0.6) * len(errors)
+    assert len(confident) > 0.6 * len(errors)
     hard = name in ("icu2015", "drivedb") or pattern == "moving*"
     assert np.mean(confident <= 2) >= (0.95 if hard else 0.97)
 

@@ -21,7 +21,7 @@ NOISE_RECORDS, NOISE_HZ = ("em", "ma", "bw"), 360
 TOLERANCE_BPM = 2.0
 
 # The graph qrs_slopes without what would hide a bad window: the SVM itself, pooling over time, and tracking.
-JUDGE: dict[str, Any] = {
+SCORING_GRAPH: dict[str, Any] = {
     "version": 1,
     "nodes": {
         "in": {"type": "source"},
@@ -100,8 +100,8 @@ def add_t_waves(rng: Generator, ecg: Signal, beats: Array) -> Signal:
 
 
 def judge_blocks(ecg: Signal, reference: Reference) -> tuple[dict[str, Any], Array]:
-    """The outputs of `JUDGE`, and per minute the share of windows with the right rate; NaN if not known."""
-    outputs = run(JUDGE, ecg=ecg)
+    """The outputs of `SCORING_GRAPH`, and per minute the share of windows with the right rate; NaN if not known."""
+    outputs = run(SCORING_GRAPH, ecg=ecg)
     ends = outputs["rates"].times - outputs["waveform"].progress.lag
     nearest = np.minimum(reference.times.searchsorted(ends), len(reference.times) - 1)
     right = np.abs(outputs["rates"].rate - reference.rate[nearest]) <= TOLERANCE_BPM
