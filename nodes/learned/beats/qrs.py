@@ -37,7 +37,7 @@ _EDGE_S = 0.04
 
 
 def choose_beats(waves: Waves, shape: Network, context: Network) -> Indices:
-    """The candidates that are beats with a probability of 40 % or more, and have no likelier one within 0.2 s."""
+    """The candidates that are at least 40 % likely to be beats, with no likelier one within 0.2 s."""
     at, features = plausible_in_context(waves, shape)
     logits = context(features)
     at, logits = past_pacing_spikes(waves, at[logits > _LEAST_LOGIT]), logits[logits > _LEAST_LOGIT]

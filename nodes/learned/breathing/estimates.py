@@ -9,7 +9,7 @@ from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.feature_names import FLOWS, LOGITS
 from respgraph.nodes.learned.breathing.flow_network import PER_ROW, WAVEFORM_DELAY_S, FlowInputs, follow_flow
 from respgraph.nodes.learned.breathing.hindsight_network import ROWS_AHEAD, revise
-from respgraph.nodes.learned.breathing.layers import Layers, Weights, softmax
+from respgraph.nodes.learned.breathing.layers import Layers, Weights, sigmoid, softmax
 from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.reading import SLOTS, Outputs, read_rate, scatter_of
 from respgraph.nodes.learned.breathing.ridge import column, seen_slots
@@ -18,7 +18,7 @@ from respgraph.nodes.learned.breathing.spectra import Floats, Mask
 from respgraph.nodes.learned.breathing.traces import HOP
 from respgraph.statuses import NO_PEAK, NO_SIGNAL, OK, WARMING_UP
 
-_CONDITIONS = ("motion", "ecg_known", "sensor_lost")
+_CONDITIONS = ("motion", "exertion", "ecg_known", "sensor_lost")
 COLUMNS = (*(f"{name}_logit" for name in LOGITS[1:]), "over_band", *_CONDITIONS)
 """What the flow network's rates carry for the decisions."""
 SAMPLE_NAMES = tuple(str(sample + 1) for sample in range(HOP))
@@ -60,7 +60,9 @@ def coverage_of(
     lost = [
         (column(ridge, f"{s} known") > 0) & (column(ridge, f"{s} known now") == 0) for s in ("ECG", "tilt")
     ]
-    conditions = np.column_stack([column(ridge, "motion"), column(ridge, "ECG known"), lost[0] | lost[1]])
+    conditions = np.column_stack(
+        [*(column(ridge, name) for name in ("motion", "heart rate", "ECG known")), lost[0] | lost[1]]
+    )
     known, signal = inputs.flows[:, :: HOP // PER_ROW, _KNOWN], column(ridge, "signal now") > 0
     if hindsight:
         conditions[:, -1] = 0  # the network has seen what the other sensor goes on to show
@@ -107,14 +109,18 @@ def estimates_of(outputs: Outputs, waveform: Floats, coverage: Coverage, setting
     over_band = pace[:, -6:, 1 + grid.in_band :].sum(axis=-1).mean(axis=-1)
     # Where the traces with the breathing are missing, stillness proves nothing.
     known = coverage.known > 0.3
-    drawn = known[:, -WAVEFORM_DELAY_S - PER_ROW : -WAVEFORM_DELAY_S].repeat(HOP // PER_ROW, axis=1)
+    pause = np.where(known, outputs.pause, np.float32(-9))
+    # In a pause the waveform would only show noise.
+    moving = np.where(known, sigmoid(1 - pause), np.float32(np.nan))[
+        :, -WAVEFORM_DELAY_S - PER_ROW : -WAVEFORM_DELAY_S
+    ]
     return Estimates(
         np.where(status == OK, reading.rate, np.float64(np.nan)),
         status,
         np.column_stack([scatter, right, far_off, np.clip(breathing, -3, 6), movement]),
         pace,
-        np.where(known, outputs.pause, np.float32(-9)),
-        np.where(drawn, waveform, np.float32(np.nan)),
+        pause,
+        waveform * moving.repeat(HOP // PER_ROW, axis=1),
         np.column_stack([outputs.logits[:, 1:], over_band, coverage.conditions]),
     )
 
@@ -131,7 +137,7 @@ class Estimator:
         outputs, waveform, _ = followed = follow_flow(layers, settings, inputs)
         if self._hindsight:
             outputs = revise(layers, settings.grid, followed, present)
-            waveform = layers.past.timeline("waveform", waveform, ROWS_AHEAD)[: len(waveform)]
+            waveform = layers.past.timeline("later waveform", waveform, ROWS_AHEAD)[: len(waveform)]
         coverage = coverage_of(inputs, present, layers.past, settings, self._hindsight)
         return estimates_of(outputs, waveform, coverage, settings)
 

@@ -64,6 +64,7 @@ LOADED = ("amplitude", "muscle", "interval")
 MIX_FEATURES = (
     *("usual pace", "clarity", "breathing seen", *(f"{path} strength" for path in PATHS), "change", "fit"),
     *(f"{trace} {part}" for part in ("loading", "quadrature loading") for trace in LOADED),
+    *("slow flow skewness", "flow skewness"),  # the chest rests when it is empty, and fills faster
 )
 """For each row: what is known of the mix of traces that made its flows."""
 

@@ -103,7 +103,8 @@ def follow_flow(layers: Layers, settings: Settings, inputs: FlowInputs) -> Follo
     for back in _SECONDS_BACK:
         seconds += layers.convolved(f"seconds_{back}", seconds, back, 3)
     slow_flow = layers.taps("slow", inputs.flows[..., 0].reshape(rows, PER_ROW, -1), WAVEFORM_DELAY_S, 2)[0]
-    waveform = layers.dense("waveform", seconds, slow_flow).reshape(rows, HOP)
+    rough = layers.taps("waveform", layers.dense("waveform", seconds, slow_flow).reshape(rows, HOP, 1), 1, 3)
+    waveform = (rough[0] + 2 * rough[1] + rough[2])[..., 0] / 4  # or each second would end in a step
 
     moments = moments_of(inputs.pace, settings.grid, settings.least_probability, xp)
     hidden = layers.hidden("row", seconds.reshape(rows, 1, -1), mix, ridge / 2, moments.reshape(rows, 1, -1))

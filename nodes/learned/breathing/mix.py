@@ -26,6 +26,8 @@ from respgraph.nodes.learned.breathing.traces import GRID, HOP, PER_LEAD, RATE_H
 
 _STEPS = 2 * HOP
 _EVERY = 2  # rows from one mix to the next; the spectra of neighbouring rows mostly overlap
+_SKEWED = 2  # the first of FLOWS, whose skewness is the last of MIX_FEATURES
+_CHANGE = MIX_FEATURES.index("change")
 _SUMS = len(FLOWS) - 1  # the slow flow and the flow share theirs
 
 
@@ -74,11 +76,12 @@ class Mixer:
         self._grid, self._eye = settings.grid, np.eye(len(paths), dtype=np.float32)
         self._ridge = settings.mix_ridge * leads * self._eye
         self._average = RunningAverage(settings.mix_memory, from_zero=True)
+        self._powers = RunningAverage(_EVERY * settings.mix_memory, from_zero=True)
         self._posture, self._relearns = PostureWatch(leads), settings.mix_relearns
         self._rows, self._loadings = 0, np.zeros(len(paths), np.float32)
         self._last = (
             np.zeros((1, _SUMS, len(paths)), np.float32),
-            np.zeros((1, len(MIX_FEATURES)), np.float32),
+            np.zeros((1, len(MIX_FEATURES) - _SKEWED), np.float32),
         )
 
     def __call__(self, samples: Array, pace: Floats, seen: Mask) -> tuple[Floats, Floats]:
@@ -103,12 +106,22 @@ class Mixer:
         self._rows += rows
         weights, features = parts[0][newest], parts[1][newest]
         weights[:, :-1] *= steps.scale[:, None, self._used]
-        return _flows(weights, raw.take(self._used, 1), known[..., -HOP:].take(self._used, 1)), features
+        flows = _flows(weights, raw.take(self._used, 1), known[..., -HOP:].take(self._used, 1))
+        return flows, np.hstack([features, self._skewness(flows, pace, features[:, _CHANGE])])
+
+    def _skewness(self, flows: Floats, pace: Floats, change: Floats) -> Floats:
+        """Of the slow flow and of the flow, over the breathing that is remembered."""
+        values = flows.swapaxes(1, 2)[:, :_SKEWED]
+        squares, breathing = values * values, 1 - pace[:, -2, :1]
+        powers = np.hstack([squares.mean(axis=-1), (squares * values).mean(axis=-1), np.ones_like(breathing)])
+        means = self._powers(powers * breathing, kept=1 - change)
+        squares, cubes = np.hsplit(means[:, :-1] / (means[:, -1:] + np.float32(0.01)), 2)
+        return np.asarray(3 * cubes / (squares * np.sqrt(squares) + np.float32(0.02)))
 
     def _mixes(
         self, spectra: ShortSpectra, likely: Floats, seen: Mask, known: Floats, change: Floats
     ) -> tuple[Floats, Floats]:
-        """The weights of the sums behind FLOWS, and the MIX_FEATURES."""
+        """The weights of the sums behind FLOWS, and all but the last of MIX_FEATURES."""
         moments = self._moments(spectra, likely, seen, known, change)
         alive = (known > 0.2) * np.float32(1)
         usable = alive * self._mixed

@@ -19,7 +19,7 @@ _NEW_IN_2 = {
     *(f"{part} in bursts" for part in ("shape", "interval", "tilt", "motion", "wander")),
     *("right", "far off", "breathing", "movement"),
 }
-_NEW_IN_3 = ("quadrature", "loading", "change", "fit", "seen now", "signal now")
+_NEW_IN_3 = ("quadrature", "loading", "skewness", "change", "fit", "seen now", "signal now")
 _RENAMED = {
     "by_row_bias": "bias",
     "no_breathing": "still",
@@ -40,6 +40,7 @@ _THRESHOLDS = {
     **{"stop": -3, "clear": 2.3, "alias": 0, "pause": 0, "pause_begins": 2.3, "pause_lasts": -1.5},
     **{"appears_at_rest": 0.5, "stays_at_rest": -0.3, "appears_restless": -3.2, "stays_restless": -0.5},
     **{"appears_without_ecg": -3, "stays_without_ecg": -2.5, "appears_walking": -4.3, "stays_walking": -3.5},
+    **{"appears_exercising": 0.5, "stays_exercising": -0.3},
 }
 _NO = -9.0  # a logit
 _SWING = 0.4  # of the waveform, for each unit of slow flow
@@ -47,7 +48,7 @@ _SWING = 0.4  # of the waveform, for each unit of slow flow
 
 def _had(features: tuple[str, ...], version: int) -> list[str]:
     def is_new(name: str) -> bool:
-        in_3 = name == "alias" or name in _NEW_IN_3 or any(word in name.split() for word in _NEW_IN_3[:2])
+        in_3 = name == "alias" or name in _NEW_IN_3 or any(word in name.split() for word in _NEW_IN_3[:3])
         return in_3 or (version == 1 and name.rpartition(": ")[2] in _NEW_IN_2)
 
     return [name for name in features if not is_new(name)]

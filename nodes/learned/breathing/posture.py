@@ -23,7 +23,9 @@ class PostureWatch:
 
     def __call__(self, means: Floats, known: Floats) -> Floats:
         """For each row, from 0 to nearly 1: how far `means[row, trace]` moved, where `known` enough."""
-        values = np.vstack([self._last, np.where(known > 0.8, means, np.nan)[:, self._watched]])
+        values = np.vstack(
+            [self._last, np.where(known > 0.8, means.clip(-1e9, 1e9), np.nan)[:, self._watched]]
+        )
         values[1:, -3:] /= np.maximum(np.linalg.norm(values[1:, -3:], axis=1, keepdims=True), 1)
         # An electrode that was off may have been put back elsewhere, so means are compared across a gap.
         newest = np.maximum.accumulate(np.isfinite(values) * np.arange(len(values))[:, None], axis=0)

@@ -22,6 +22,9 @@ _STEADY_ROWS, _STEADY_SHARE, _STEADY_FROM_BPM = 8, 0.06, 11
 """The rhythms of noise soon wander, unless they are so slow that these rows hold only a few cycles."""
 _RESTLESS, _WALKING = -0.1, 0.45
 """The motion feature at about 0.01 and 0.05 g, as the RMS change from one sample to the next."""
+_EXERCISING = 1.4  # the exertion at 120 beats/min
+CONDITIONS = ("at_rest", "walking", "without_ecg", "restless", "exercising")
+"""Each has its own thresholds for being far off. After the first, the earliest that holds counts."""
 _FAST_ROWS = 4  # the signs of breathing too fast flicker, and its alias would show between them
 
 
@@ -41,7 +44,7 @@ class Evidence(NamedTuple):
     far_off: Array
     steady: Mask
     condition: NDArray[np.intp]
-    """At rest, restless, without an ECG, or walking."""
+    """An index into CONDITIONS."""
     sensor_lost: Mask
 
     @staticmethod
@@ -55,7 +58,7 @@ class Evidence(NamedTuple):
             past.windows("breathing", extra["breathing_logit"], 2).min(axis=1),
             extra["far_off_logit"],
             steady & (rate > _STEADY_FROM_BPM),
-            np.select(conditions, [3, 2, 1]),
+            np.select([*conditions, extra["exertion"] > _EXERCISING], range(1, len(CONDITIONS))),
             extra["sensor_lost"] > 0,
         )
 
@@ -63,16 +66,8 @@ class Evidence(NamedTuple):
 def passes(evidence: Evidence, limits: Thresholds, min_quality: float, before: bool) -> Mask:
     """Which rows get their rate. The weaker the evidence, the longer it must last before a rate appears."""
     quality, breathing, twice, far_off, steady, condition, sensor_lost = evidence
-    appears, stays = np.array(
-        [
-            (
-                limits.appears_at_rest,
-                limits.appears_restless,
-                limits.appears_without_ecg,
-                limits.appears_walking,
-            ),
-            (limits.stays_at_rest, limits.stays_restless, limits.stays_without_ecg, limits.stays_walking),
-        ]
+    appears, stays = (
+        np.array([getattr(limits, f"{when}_{c}") for c in CONDITIONS]) for when in ("appears", "stays")
     )
     shown = (breathing > limits.at_once) | (twice > np.where(steady, limits.steady, limits.twice))
     shown |= (breathing > limits.faint) & (far_off < limits.surely_near)

@@ -22,7 +22,7 @@ class Settings(BaseModel):
     finds_pauses: bool = True
     mix_memory: int = Field(default=30, ge=2, le=1000)
     """In steps of 10 s."""
-    mix_ridge: float = Field(default=0.12, ge=0.001, le=100)
+    mix_ridge: float = Field(default=0.2, ge=0.001, le=100)
     mix_relearns: bool = True
     """Whether the mix forgets at a change of posture or lead."""
     fewest_slots: int = Field(default=3, ge=2, le=9)
@@ -68,6 +68,8 @@ class Thresholds(BaseModel):
     stays_without_ecg: float
     appears_walking: float
     stays_walking: float
+    appears_exercising: float
+    stays_exercising: float
 
     clear: float
     """Of breathing, for it to count as seen even without a rate."""

@@ -58,10 +58,10 @@ class UprightWaveform(Node, type="upright_waveform"):
         return np.where(shown & ~turns, np.where(upright, 1, -1), np.nan)
 
     def _usual_swings(self, swings: Floats, given: Mask) -> Floats:
-        """A geometric mean over the rows with a rate, so that sighs count for little."""
+        """A mean over the rows with a rate, in which a sigh counts as no more than twice the usual."""
         recent = self._past.windows("swings", swings, _SIZE_ROWS).reshape(len(swings), -1).std(axis=1)
         counts = (given & (recent > 0)).astype(np.float32)
-        sizes = np.log(_SWING * np.where(counts, recent, 1))
-        total, count = self._usual(np.column_stack([sizes * counts, counts])).T
-        # The network draws a usual breath as about 1, which counts as a third of a row.
-        return np.asarray(np.exp(total / (count + 0.3 / _USUAL_ROWS)))
+        sizes = np.minimum(_SWING * np.where(counts, recent, 0), 2)
+        total, count = self._usual(np.column_stack([sizes, counts])).T
+        # The network draws a usual breath as about 1, which counts as one row more.
+        return np.asarray((total + 1 / _USUAL_ROWS) / (count + 1 / _USUAL_ROWS))

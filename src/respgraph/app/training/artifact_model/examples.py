@@ -100,7 +100,7 @@ def add_t_waves(rng: Generator, ecg: Signal, beats: Array) -> Signal:
 
 
 def judge_blocks(ecg: Signal, reference: Reference) -> tuple[dict[str, Any], Array]:
-    """The outputs of `SCORING_GRAPH`, and per minute the share of windows with the right rate; NaN if not known."""
+    """What SCORING_GRAPH gives, and per minute the share of windows with the right rate; NaN if unknown."""
     outputs = run(SCORING_GRAPH, ecg=ecg)
     ends = outputs["rates"].times - outputs["waveform"].progress.lag
     nearest = np.minimum(reference.times.searchsorted(ends), len(reference.times) - 1)

@@ -22,7 +22,7 @@ from respgraph.nodes.learned.breathing.traces import (
 
 _SLOWEST, _FASTEST = 0.55, 1.8
 _DELAYS = np.arange(-3, 10, 2)  # samples by which a trace may trail the belt
-_EXPLAINED = 0.45  # of the best trace's variance, or too much of the real breathing would stay behind
+_EXPLAINED = 0.4  # of the best trace's variance, or too much of the real breathing would stay behind
 
 
 def with_leads(traces: Array, leads: Sequence[int]) -> Array:
@@ -118,7 +118,7 @@ def transplanted(rng: Generator, example: Example) -> Example | None:
     gains[:, GRID:-3:PER_LEAD] = 0
     if ((moved - real @ gains).var(axis=0) >= (1 - _EXPLAINED) * moved.var(axis=0)).all():
         return None
-    body = make_body(rng, between(rng, 6, 24), pausing=0.5, uneven=rng.random() < 0.7)
+    body = make_body(rng, between(rng, 6, 24), pausing=0.6, uneven=rng.random() < 0.7)
     truth = truth_of(body)
     made_up = between(rng, 1.2, 2.5) * delayed(truth[:, CHEST])
     return Example(traces + (made_up - real) @ gains, body.breaths, truth)

@@ -20,7 +20,7 @@ from respgraph.nodes.learned.breathing.model import Model
 from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.pauses import SHORTEST_S, PauseTracker
 from respgraph.nodes.learned.breathing.quality import QUALITY_TABLES, quality_of
-from respgraph.nodes.learned.breathing.rate_gate import MIN_QUALITY, Evidence, Gate, passes
+from respgraph.nodes.learned.breathing.rate_gate import CONDITIONS, MIN_QUALITY, Evidence, Gate, passes
 from respgraph.nodes.learned.breathing.settings import Thresholds
 from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, Mask
 from respgraph.nodes.learned.breathing.traces import LAG_S, RATE_HZ, STEP_S
@@ -28,31 +28,35 @@ from respgraph.statuses import OK
 
 SIMULATED, COMPOSED, AUGMENTED, BREATHLESS = "simulated", "composed", "augmented", "breathless"
 _MADE = (SIMULATED, COMPOSED, AUGMENTED, BREATHLESS)
-_SHARES = {SIMULATED: 0.3, COMPOSED: 0.1, AUGMENTED: 0.2}
+_SHARES = {SIMULATED: 0.1, COMPOSED: 0.05, AUGMENTED: 0.15}
 """How much the rates of each source count, where those of all the recordings count 1."""
-_WARM_UP = 0.1  # the same, of the recordings' first minutes
-_RIGHT, _OFF, _FAR_OFF = 1, -0.4, -3
+_WARM_UP = 0.15  # the same, of the recordings' first minutes
+_POOR = 0.3  # of a set with poor marks, against another of its size
+_RIGHT, _OFF, _FAR_OFF = 1, -0.1, -1.5
 """What a rate is worth against no estimate: within 2 breaths/min, within 5, and further off."""
-_INVENTED = {SIMULATED: -15, BREATHLESS: -1.5, "stopped": -0.3}
+_ROUGHLY = (0.3, -4)
+"""The last two against a rough reference, which may itself be 5 off. Those are of sport, full of traps."""
+_INVENTED = {SIMULATED: -0.3, BREATHLESS: -0.25, "stopped": -0.1}
 """The same for giving rates to all the rows without breathing: simulated, in real beats, and in a pause."""
-_FALSE_PAUSE = -0.2  # for one an hour in the recordings, where finding all pauses is worth 1
+_EVER_INVENTED = {SIMULATED: -0.7, BREATHLESS: -0.1}
+"""And for giving at least one to every example without breathing."""
+_FALSE_PAUSE = -0.25  # for one an hour in the recordings, where finding all pauses is worth 1
 _CAUTION = 0.5  # in logits, since a wrong rate shown with confidence is the worst failure
 
-_CONDITIONS = ("at_rest", "restless", "without_ecg", "walking")
 _RATE_RANGES = {
-    "start_quality": (0.2, 0.8),
-    "at_once": (2, 9),
-    "twice": (1, 8),
-    "steady": (-1, 6),
-    "surely_near": (-8, -2),
-    "faint": (-2, 4),
-    "stop": (-5, 2),
-    **{f"appears_{condition}": (-5, 0) for condition in _CONDITIONS},
-    **{f"stays_{condition}": (-3.5, 0.5) for condition in _CONDITIONS},
+    "start_quality": (0.2, 0.6),
+    "at_once": (3.5, 7.5),
+    "twice": (0.5, 4.5),
+    "steady": (-2, 2),
+    "surely_near": (-7, -3),
+    "faint": (-1, 3),
+    "stop": (-5, -1),
+    **{f"appears_{condition}": (-4, 0) for condition in CONDITIONS},
+    **{f"stays_{condition}": (-3.5, 0.5) for condition in CONDITIONS},
 }
-_PAUSE_RANGES = {"pause_begins": (-1, 4), "pause": (-2, 1), "pause_lasts": (-4, -1), "clear": (0, 4)}
+_PAUSE_RANGES = {"pause_begins": (-1, 3), "pause": (-1.5, 0.5), "pause_lasts": (-4, -2), "clear": (0, 4)}
 _ALIAS_RANGE = {"alias": (-3, 1)}
-_STEPS = 11
+_STEPS = 9
 
 
 class Estimated(NamedTuple):
@@ -86,26 +90,28 @@ def _estimated(weights: Weights, examples: Sequence[FlowExample], source: str) -
 
 def estimate_record(weights: Weights, record: Recorded, set_name: str) -> list[Estimated]:
     """`weights` must have been fitted without this record's person."""
-    sources = {f"set {set_name}": record.plain, AUGMENTED: record.augmented[::6]}
-    sources |= {COMPOSED: record.composed[::3], BREATHLESS: record.breathless}
+    sources = {f"set {set_name}": record.plain[:1], AUGMENTED: [*record.plain[1:], *record.augmented[::10]]}
+    sources |= {COMPOSED: record.composed[::8], BREATHLESS: record.breathless[::2]}
     return [one for source, examples in sources.items() for one in _estimated(weights, examples, source)]
 
 
-def calibrated(networks: Weights, real: Sequence[Estimated], people: Sequence[FlowExample]) -> Model:
-    """The whole model, from its networks, the estimates of recordings, and simulated people it never saw."""
-    weights, thresholds, everyone = dict(networks), {}, [*real, *_estimated(networks, people, SIMULATED)]
+def estimate_person(weights: Weights, person: FlowExample) -> list[Estimated]:
+    return list(_estimated(weights, [person], SIMULATED))
+
+
+def calibrated(networks: Weights, estimated: Sequence[Estimated]) -> Model:
+    """The whole model, from its networks and the estimates of people who were new to networks like them."""
+    weights, thresholds = dict(networks), {}
     for hindsight in (False, True):
-        examples = [one for one in everyone if one.hindsight == hindsight]
+        examples = [one for one in estimated if one.hindsight == hindsight]
         rows = _Rows(examples)
         weights |= rows.fit_quality(QUALITY_TABLES[hindsight])
         rates = [one.rates(weights) for one in examples]
         ranges = _RATE_RANGES | _PAUSE_RANGES | _ALIAS_RANGE
         limits = Thresholds(**{name: sum(ends) / 2 for name, ends in ranges.items()})
-        limits = _search(limits, _RATE_RANGES, rows.worth_of_rates(Rates.concat(rates)), rounds=3)
-        limits = _search(limits, _ALIAS_RANGE, rows.worth_of_statuses(Rates.concat(rates)), rounds=1)
-        thresholds[hindsight] = _search(
-            limits, _PAUSE_RANGES, _worth_of_pauses(examples, rates, limits), rounds=1
-        )
+        limits = _search(limits, _RATE_RANGES, rows.worth_of_rates(Rates.concat(rates)), rounds=2)
+        limits = _search(limits, _ALIAS_RANGE, rows.worth_of_statuses(Rates.concat(rates)))
+        thresholds[hindsight] = _search(limits, _PAUSE_RANGES, _worth_of_pauses(examples, rates, limits))
     return Model(weights, SETTINGS, thresholds)
 
 
@@ -113,7 +119,7 @@ def _search(
     limits: Thresholds,
     ranges: Mapping[str, tuple[float, float]],
     worth: Callable[[Thresholds], float],
-    rounds: int,
+    rounds: int = 1,
 ) -> Thresholds:
     """Coordinate ascent. A value is judged together with its neighbours, so that none is chosen by luck."""
     for name in [*ranges] * rounds:
@@ -139,21 +145,28 @@ class _Rows:
         self._rough = np.repeat([one.reference != Reference.BREATHS for one in examples], lengths)
         early = np.concatenate([STEP_S * np.arange(1, length + 1) < FIRST_S for length in lengths])
 
+        # A pause that is announced takes the rate away, whatever the thresholds for rates.
+        paused = np.concatenate([one.estimates.pause[:, -9:].mean(axis=1) > 1 for one in examples])
+
         def shared(rows: Mask, total: float) -> Array:
             return np.asarray(rows * total / max(rows.sum(), 1))
 
         # A large set counts for more than a small one, but not in proportion.
         recorded = (truth > 0) & ~np.isin(source, _MADE)
-        roots = {name: count**0.5 for name, count in Counter(source[recorded & ~early].tolist()).items()}
+        sizes = Counter(source[recorded & ~early].tolist())
+        poor = {one.source for one in examples if one.reference == Reference.POOR}
+        roots = {name: size**0.5 * (_POOR if name in poor else 1) for name, size in sizes.items()}
         self._counts = shared(recorded & early, _WARM_UP)
         for name, root in roots.items():
             self._counts += shared(recorded & ~early & (source == name), root / sum(roots.values()))
         for name, share in _SHARES.items():
             self._counts += shared((truth > 0) & (source == name), share)
         without = {name: (source == name) & ~breathes for name in (SIMULATED, BREATHLESS)} | {
-            "stopped": breathes
+            "stopped": breathes & ~paused
         }
         self._invented = sum(shared((truth == 0) & without[name], cost) for name, cost in _INVENTED.items())
+        self._starts = np.cumsum([0, *lengths[:-1]])
+        self._ever = sum(shared(without[name][self._starts], cost) for name, cost in _EVER_INVENTED.items())
 
     def fit_quality(self, table: str) -> Weights:
         from sklearn.linear_model import LogisticRegression
@@ -169,14 +182,19 @@ class _Rows:
 
     def _worth(self) -> Array:
         """Of giving each row its rate."""
-        off = np.where(self._rough, 0.3, _OFF)  # the reference itself may be that far off
-        worth = np.select([self._error <= 2, self._error <= 5], [_RIGHT, off], _FAR_OFF) * self._counts
+        off, far_off = np.where(self._rough[:, None], _ROUGHLY, (_OFF, _FAR_OFF)).T
+        worth = np.select([self._error <= 2, self._error <= 5], [_RIGHT, off], far_off) * self._counts
         return np.asarray(worth + self._invented)
 
     def worth_of_rates(self, rates: Rates) -> Callable[[Thresholds], float]:
         evidence, worth = Evidence.of(rates, Past()), self._worth() * (self._truth < FASTEST_BPM)
         worth = np.nan_to_num(worth)
-        return lambda limits: float(worth @ passes(evidence, limits, MIN_QUALITY, False))
+
+        def total(limits: Thresholds) -> float:
+            given = passes(evidence, limits, MIN_QUALITY, False)
+            return float(worth @ given + np.sum(self._ever * np.maximum.reduceat(given, self._starts)))
+
+        return total
 
     def worth_of_statuses(self, rates: Rates) -> Callable[[Thresholds], float]:
         worth = np.nan_to_num(self._worth())
@@ -187,22 +205,26 @@ def _worth_of_pauses(
     examples: Sequence[Estimated], rates: Sequence[Rates], chosen: Thresholds
 ) -> Callable[[Thresholds], float]:
     """The share of pauses that is found, less a price for each report where the chest moved."""
-    judged = [(one, own) for one, own in zip(examples, rates, strict=True) if one.source != AUGMENTED]
-    sources = [one.source if one.source in _MADE else "recorded" for one, _ in judged]
+    pairs = list(zip(examples, rates, strict=True))
+    kept = [pair for pair in pairs if pair[0].source not in (AUGMENTED, SIMULATED)]
+    kept += [pair for pair in pairs if pair[0].source == SIMULATED][::8]  # the search is slow
+    sources = [one.source if one.source in _MADE else "recorded" for one, _ in kept]
     pauses, hours = Counter[str](), Counter[str]()
-    for source, (one, _) in zip(sources, judged, strict=True):
+    for source, (one, _) in zip(sources, kept, strict=True):
         pauses[source] += int((np.diff(one.stillness) >= SHORTEST_S).sum())
         hours[source] += len(one.truth) * STEP_S / 3600  # type: ignore[assignment]
     shares = {"recorded": 0.6, COMPOSED: 0.2, SIMULATED: 0.2, BREATHLESS: 0.2}
     likely = [
         (source, one, Gate(chosen, MIN_QUALITY)(own), own)
-        for source, (one, own) in zip(sources, judged, strict=True)
+        for source, (one, own) in zip(sources, kept, strict=True)
         if one.estimates.pause.max() > _PAUSE_RANGES["pause_begins"][0]
     ]
 
     def worth(limits: Thresholds) -> float:
         total = 0.0
         for source, one, gated, own in likely:
+            if one.estimates.pause.max() <= limits.pause_begins:
+                continue
             tracker = PauseTracker(limits, LAG_S + 1 / RATE_HZ)
             reports = np.reshape([*tracker(gated, own, one.estimates.pause)[1], *tracker.close()], (-1, 2))
             meets = (reports[:, :1] < one.stillness[:, 1]) & (reports[:, 1:] > one.stillness[:, 0])

@@ -19,10 +19,10 @@ from respgraph.nodes.learned.breathing.ridge import column
 from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM
 from respgraph.nodes.learned.breathing.traces import HOP
 
-FIRST_STEPS, TUNING_STEPS = 4000, 2500
+FIRST_STEPS, TUNING_STEPS = 4500, 2800
 _ROWS = SAMPLES // HOP
 _SIGNED_FLOWS = np.array(["flow" in name for name in FLOWS])
-_SIGNED_FEATURES = np.array(["loading" in name for name in MIX_FEATURES])
+_SIGNED_FEATURES = np.array(["loading" in name or "skewness" in name for name in MIX_FEATURES])
 _SIGN_ROWS = 11  # in which the waveform is taken to lie one way up
 
 
@@ -60,7 +60,9 @@ def _rate_loss(outputs: Outputs, crop: Crop, hindsight: bool, ridge: Any, presen
     seen, known, ready = (xp.asarray(part)[:, int(hindsight)] for part in coverage)
     ready, rough, poor = ready & present, crop.reference == Reference.RATES, crop.reference == Reference.POOR
     loss = (pace_cross_entropy(outputs.pace, paces.astype("f4"), rough) * ready[:, None]).mean()
-    loss += 8 * cross_entropy(outputs.pause, xp.nan_to_num(paused), xp.isfinite(paused) & present[:, None])
+    # Whether anyone breathes at all is for the last logits to say, or faint breaths would go uncounted.
+    loss *= xp.where((rates > 0).any(), 1, 0.2)
+    loss += 10 * cross_entropy(outputs.pause, xp.nan_to_num(paused), xp.isfinite(paused) & present[:, None])
 
     pace = xp.exp(xp.maximum(jax.nn.log_softmax(outputs.pace), -30))
     reading = read_rate(pace, outputs.gain, seen, known.astype("f4"), SETTINGS, xp)
@@ -95,7 +97,7 @@ def _waveform_loss(waveform: Any, uprights: Sequence[tuple[Any, Any]], chest: An
     upright = agreement >= 0
     errors = optax.huber_loss(waveform, xp.where(upright[:, None], chest, -chest), delta=0.4)
     sure = xp.minimum(20 * xp.abs(agreement), 1)
-    return 12 * (errors * known).mean() + 0.2 * sum(
+    return 18 * (errors * known).mean() + 0.2 * sum(
         cross_entropy(one, upright, sure * c) for one, c in uprights
     )
 
@@ -148,6 +150,6 @@ def fit_to_simulated(people: Sequence[FlowExample], effort: float) -> Weights:
 
 
 def tune(start: Weights, people: Sequence[FlowExample], real: Recorded, effort: float) -> Weights:
-    sources = (real.augmented, 5), (real.composed, 3), (real.breathless, 2), (real.plain, 1)
+    sources = (real.augmented, 6), (real.composed, 3), (real.breathless, 1), (real.plain, 1)
     draw = _drawing(np.random.default_rng(4), (_mostly_breathing(people), 5), *sources)
     return fit(_loss, start, draw, scaled(TUNING_STEPS, effort), 3e-3)

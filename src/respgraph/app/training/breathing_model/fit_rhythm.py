@@ -22,7 +22,7 @@ from respgraph.nodes.learned.breathing.traces import HOP
 SETTINGS = Settings()
 GRID = SETTINGS.grid
 FIRST_STEPS, TUNING_STEPS = 6000, 3000
-_AUGMENTED = 60  # of a record of five minutes
+_AUGMENTED = 55  # of a record of five minutes
 _BPM = np.append(0, GRID.bpm).astype(np.float32)
 
 

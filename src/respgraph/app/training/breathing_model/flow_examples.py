@@ -24,7 +24,7 @@ from respgraph.nodes.learned.breathing.ridge import seen_slots
 from respgraph.nodes.learned.breathing.spectra import Mask
 
 Halves = NDArray[np.float16]
-_AUGMENTED = 50  # of a record of five minutes
+_AUGMENTED = 45  # of a record of five minutes
 
 
 class Targets(NamedTuple):

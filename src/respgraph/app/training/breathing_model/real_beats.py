@@ -103,7 +103,7 @@ def revived(rng: Generator, beats: list[Array], rate: float, body: Body) -> Sign
             ecg[start : start + len(beat)] = beat - np.arange(len(beat)) * (beat[-1] / len(beat))
     ecg = ecg[: round(LENGTH_S * rate)]
     times, size = np.arange(len(ecg)) / rate, np.ptp(usual)
-    ecg *= 1 + (depth or 0.05) * rng.choice([-1, 1], p=[0.7, 0.3]) * np.interp(times, TIMES, body.chest)
+    ecg *= 1 + (depth or 0.05) * rng.choice([-1, 1]) * np.interp(times, TIMES, body.chest)
     ecg += (
         size
         * lift

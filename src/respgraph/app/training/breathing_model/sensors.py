@@ -88,7 +88,7 @@ def _wave_gains(rng: Generator, body: Body, beats: Array, depth: float, mayer: A
         return np.asarray(np.interp(beats, TIMES, values)[:, None])
 
     apart, chest, count = sometimes(rng, 0.8, 0.3, 1.2), at(body.chest), len(beats)
-    breathing = chest * (rng.choice([-1, 1], p=[0.75, 0.25]) + apart * rng.normal(size=5))
+    breathing = chest * (rng.choice([-1, 1]) + apart * rng.normal(size=5))
     breathing += at(lagged(body.chest, between(rng, 0.3, 2))) * apart * 0.5 * rng.normal(size=5)
     breathing += chest**2 * apart * between(rng, 0.03, 0.5) * rng.normal(size=5)
     other = 0.008 * drift(rng, rng.uniform(0.3, 1.2), 0.4, 5, count)

@@ -15,6 +15,7 @@ import typer
 
 from respgraph.app.training.breathing_model import fit_decisions, fit_flow, fit_rhythm, flow_examples
 from respgraph.app.training.breathing_model.examples import Example, Reference, scaled
+from respgraph.app.training.breathing_model.fit_decisions import Estimated
 from respgraph.app.training.breathing_model.fit_rhythm import RhythmExample
 from respgraph.app.training.breathing_model.flow_examples import FlowExample, Recorded, flow_example
 from respgraph.app.training.breathing_model.optimiser import THREADS
@@ -30,7 +31,7 @@ T = TypeVar("T")
 Fold = int | None
 """The people whom a model never saw; None for the one fitted on everyone."""
 _PEOPLE_AT_ONCE = 50
-_VALIDATION = 0.3  # so many further simulated people, as a share, are kept for the thresholds
+_VALIDATION = 0.25  # so many further simulated people, as a share, are kept for the thresholds
 
 
 def _quiet() -> None:
@@ -38,9 +39,14 @@ def _quiet() -> None:
     logging.getLogger("respgraph").setLevel(logging.WARNING)
 
 
+@cache
+def _workers() -> ProcessPoolExecutor:
+    """Spawned, since a fork would trip over JAX's threads."""
+    return ProcessPoolExecutor(THREADS, get_context("spawn"), _quiet)
+
+
 def _in_parallel(function: Callable[..., T], *arguments: Any, at_once: int = 1) -> list[T]:
-    with ProcessPoolExecutor(THREADS, get_context("spawn"), _quiet) as pool:
-        return list(pool.map(function, *arguments, chunksize=at_once))
+    return list(_workers().map(function, *arguments, chunksize=at_once))
 
 
 def _seeds(*stage: int) -> Any:
@@ -103,6 +109,13 @@ class Training:
         arguments = _seeds(1), self._recordings, lent, repeat(self._noises), repeat(self._effort)
         return _in_parallel(versions_of, *arguments, at_once=8)
 
+    def _efforts(self) -> list[float]:
+        """For each recording. A large set gives more examples than a small one, but not in proportion."""
+        weights = np.array([record.weight for record in self.recorded()])
+        sets = np.array([set_of(record.name) for record in self.recorded()])
+        gains = ((sets[:, None] == sets) @ weights + 3) ** -0.5
+        return list(self._effort * gains * weights.sum() / (gains @ weights))
+
     def rhythm_networks(self) -> dict[Fold, Weights]:
         @cache
         def people() -> list[RhythmExample]:
@@ -113,9 +126,7 @@ class Training:
 
         @cache
         def records() -> list[list[RhythmExample]]:
-            return _in_parallel(
-                fit_rhythm.recorded_examples, _seeds(2), self.recorded(), repeat(self._effort)
-            )
+            return _in_parallel(fit_rhythm.recorded_examples, _seeds(2), self.recorded(), self._efforts())
 
         def tuned(fold: Fold) -> Weights:
             return fit_rhythm.tune(start, people(), _without(fold, self._of_records, records()), self._effort)
@@ -128,7 +139,7 @@ class Training:
 
     def _recorded_examples(self, rhythms: dict[Fold, Weights]) -> list[Recorded]:
         """Each by the rhythm network that never saw its person, as a user's recording will be."""
-        arguments = _seeds(3), map(rhythms.get, self._of_records), self.recorded(), repeat(self._effort)
+        arguments = _seeds(3), map(rhythms.get, self._of_records), self.recorded(), self._efforts()
         return _in_parallel(flow_examples.recorded_examples, *arguments)
 
     def models(self) -> dict[Fold, Model]:
@@ -147,10 +158,15 @@ class Training:
         start = self._stage("flow-simulated", partial(fit_flow.fit_to_simulated, people, effort))
         flows = self._each_fold("flow", tuned)
 
+        def estimated() -> tuple[list[list[Estimated]], list[Estimated]]:
+            sets, networks = [set_of(one.name) for one in self._recordings], map(flows.get, self._of_records)
+            simulated = _in_parallel(
+                fit_decisions.estimate_person, cycle(flows.values()), unseen, at_once=_PEOPLE_AT_ONCE
+            )
+            return _in_parallel(fit_decisions.estimate_record, networks, records, sets), [*chain(*simulated)]
+
+        real, simulated = self._stage("estimates", estimated)
         typer.echo("Fitting the quality and the thresholds")
-        sets = [set_of(recording.name) for recording in self._recordings]
-        judged = _in_parallel(fit_decisions.estimate_record, map(flows.get, self._of_records), records, sets)
-        real = [_without(fold, self._of_records, judged) for fold in self._folds]
         networks = [{**rhythms[fold], **flows[fold]} for fold in self._folds]
-        models = _in_parallel(fit_decisions.calibrated, networks, real, repeat(unseen))
-        return dict(zip(self._folds, models, strict=True))
+        seen = ([*_without(fold, self._of_records, real), *simulated] for fold in self._folds)
+        return dict(zip(self._folds, _in_parallel(fit_decisions.calibrated, networks, seen), strict=True))

@@ -33,7 +33,7 @@ from respgraph.dsp.filters import moving_mean
 from respgraph.engine.streams import Array
 from respgraph.nodes.learned.breathing.traces import AMPLITUDE, PER_LEAD, RATE_HZ
 
-_SHUFFLES, _STILL_REVIVALS, _REVIVALS, _HOLDS, _TRANSPLANTS = 14, 10, 24, 14, 20  # of each person
+_SHUFFLES, _STILL_REVIVALS, _REVIVALS, _HOLDS, _TRANSPLANTS = 12, 6, 18, 10, 26  # of each person
 
 
 class Versions(NamedTuple):
