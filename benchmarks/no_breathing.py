@@ -93,6 +93,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--cases", type=int, default=200, help="of each simulated kind")
+    parser.add_argument("--graph", default="default", help="or review")
     parser.add_argument("--model", default="", help="in place of the shipped one")
     parser.add_argument("--write", action="store_true", help="put the figures in docs/results.md")
     options = parser.parse_args()
@@ -101,7 +102,8 @@ def main():
 
     def measure(kind, cases):
         runs = [
-            respgraph.run("default", {"pace.model": options.model}, **signals)["rates"] for signals in cases
+            respgraph.run(options.graph, {"pace.model": options.model}, **signals)["rates"]
+            for signals in cases
         ]
         found = [rates.quality[5:] for rates in runs]  # it is 0 where there is no rate
         quality, paused = np.concatenate(found), np.mean([(rates.status == "pause").any() for rates in runs])

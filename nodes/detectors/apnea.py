@@ -78,7 +78,7 @@ class Apnea(Node, type="apnea"):
         if waveform.unit == NO_DEPTH:
             log.warning(
                 "This waveform does not show how deep breaths are, so apnea will miss its pauses. "
-                "Use the `pauses` output of pace_network."
+                "Use the `pauses` output of `default`."
             )
         self._windows = Windows(LOOK_S, STEP_S)
         self._finder = PauseFinder(self.min_s, self.drop)

@@ -23,7 +23,7 @@ def find_swings(values: Array, threshold: float, longest: int) -> list[tuple[int
 
 
 class BreathPeaks(Node, type="breath_peaks"):
-    """Marks the top of each swing of a waveform centred on zero, such as that of `breath_waveform`."""
+    """Marks the top of each swing of a waveform centred on zero, such as that of `upright_waveform`."""
 
     threshold: float = param(0.15, "Height that a breath must reach, in the waveform's unit.", ge=0)
     wait_s: float = param(6.0, "Seconds in which to look for the top; also the lag.", gt=0, le=60)

@@ -44,11 +44,10 @@ def fuse(samples: Array, near: Array) -> tuple[Array, Array]:
     passed = spectra * (gain / gain.max(axis=-1, keepdims=True)).astype(np.float32)
     share = np.einsum("rcf,rcf->rc", passed, passed) / total
     passed *= (share**1.5 / np.sqrt(total))[..., None]
-    covariance = passed @ passed.transpose(0, 2, 1).copy()
-    weights = covariance[np.arange(len(share)), share.argmax(axis=1)][:, None]
-    for _ in range(3):
-        weights = (weights / (np.abs(weights).max(axis=-1, keepdims=True) + np.float32(1e-20))) @ covariance
-    weights = weights / (np.abs(weights).max(axis=-1, keepdims=True) + np.float32(1e-20))
+    weights = (np.arange(share.shape[1]) == share.argmax(axis=1)[:, None, None]).astype(np.float32)
+    for _ in range(4):  # power iteration, without the covariance, whose size is the square of the traces
+        weights = (weights @ passed) @ passed.transpose(0, 2, 1)
+        weights /= np.abs(weights).max(axis=-1, keepdims=True) + np.float32(1e-20)
     fused = (weights @ passed)[:, 0].astype(np.float64)
     fused /= np.sqrt((fused**2 * 15 / _BPM).sum(axis=1, keepdims=True)) + 1e-20
     waves = fused @ _TO_SAMPLES
@@ -61,8 +60,8 @@ def fuse(samples: Array, near: Array) -> tuple[Array, Array]:
 class BreathWaveform(Node, type="breath_waveform"):
     """Fuses the traces into one waveform of about unit swing, guided by `pace_network`; NaN without a rate.
 
-    It shows when breaths come, not how deep they are. Up is breathing in as far as the ECG can tell; from an
-    accelerometer alone, that is a guess.
+    It shows when breaths come, not how deep they are, as `upright_waveform` does. Up is breathing in as far
+    as the ECG can tell; from an accelerometer alone, that is a guess.
     """
 
     def start(self, traces: Signal, pace: Spectra) -> None:

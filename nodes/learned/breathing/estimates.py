@@ -6,37 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.feature_names import FLOWS, LOGITS
+from respgraph.nodes.learned.breathing.coverage import CONDITION_COLUMNS, Coverage, coverage_of
+from respgraph.nodes.learned.breathing.feature_names import LOGITS
 from respgraph.nodes.learned.breathing.flow_network import PER_ROW, WAVEFORM_DELAY_S, FlowInputs, follow_flow
 from respgraph.nodes.learned.breathing.hindsight_network import ROWS_AHEAD, revise
 from respgraph.nodes.learned.breathing.layers import Layers, Weights, sigmoid, softmax
-from respgraph.nodes.learned.breathing.past import Past
-from respgraph.nodes.learned.breathing.reading import SLOTS, Outputs, read_rate, scatter_of
-from respgraph.nodes.learned.breathing.ridge import column, seen_slots
+from respgraph.nodes.learned.breathing.reading import Outputs, read_rate, scatter_of
 from respgraph.nodes.learned.breathing.settings import Settings
-from respgraph.nodes.learned.breathing.spectra import Floats, Mask
+from respgraph.nodes.learned.breathing.spectra import Floats
 from respgraph.nodes.learned.breathing.traces import HOP
 from respgraph.statuses import NO_PEAK, NO_SIGNAL, OK, WARMING_UP
 
-_CONDITIONS = ("motion", "exertion", "ecg_known", "sensor_lost")
-COLUMNS = (*(f"{name}_logit" for name in LOGITS[1:]), "over_band", *_CONDITIONS)
+COLUMNS = (*(f"{name}_logit" for name in LOGITS[1:]), "over_band", *CONDITION_COLUMNS)
 """What the flow network's rates carry for the decisions."""
 SAMPLE_NAMES = tuple(str(sample + 1) for sample in range(HOP))
-_BRIDGED_SLOTS = 6  # of a hole that hindsight gives rates across
-_KNOWN = FLOWS.index("known")
-
-
-class Coverage(NamedTuple):
-    """Which data each row has."""
-
-    seen: Mask
-    """[row, slot]: whether a sensor gave data, or hindsight bridges the hole."""
-    known: Floats
-    """[row, second]: the share of the mix that gave data."""
-    signal: Mask
-    ready: Mask
-    conditions: Floats
-    """[row, _CONDITIONS]"""
+_DRAWN = slice(-WAVEFORM_DELAY_S - PER_ROW, -WAVEFORM_DELAY_S)  # the seconds that a row adds to the waveform
 
 
 class Estimates(NamedTuple):
@@ -45,61 +29,18 @@ class Estimates(NamedTuple):
     status: NDArray[np.str_]
     quality_features: Array
     pace: Floats
+    """[row, slot]: the probability of no breathing, and then of each pace."""
     pause: Floats
+    """[row, second]: logits of lying in a pause."""
     swings: Floats
     """[row, sample] of the waveform, either way up."""
     columns: Floats
     """[row, COLUMNS]"""
 
 
-def coverage_of(
-    inputs: FlowInputs, present: Floats, past: Past, settings: Settings, hindsight: bool
-) -> Coverage:
-    """Of these rows, or with `hindsight` of those ROWS_AHEAD before them. `present` is 0 for padding."""
-    ridge = inputs.ridge * present[:, None]
-    lost = [
-        (column(ridge, f"{s} known") > 0) & (column(ridge, f"{s} known now") == 0) for s in ("ECG", "tilt")
-    ]
-    conditions = np.column_stack(
-        [*(column(ridge, name) for name in ("motion", "heart rate", "ECG known")), lost[0] | lost[1]]
-    )
-    known, signal = inputs.flows[:, :: HOP // PER_ROW, _KNOWN], column(ridge, "signal now") > 0
-    if hindsight:
-        conditions[:, -1] = 0  # the network has seen what the other sensor goes on to show
-        known, conditions = (
-            past.timeline(name, part, ROWS_AHEAD)[: len(part)]
-            for name, part in (("later known", known), ("later conditions", conditions))
-        )
-        ready = signal = _bridged(column(ridge, "seen now") > 0, past)
-        seen = past.windows("seen", ready, SLOTS)
-    else:
-        seen = seen_slots(ridge, past)
-        ready = signal & (seen.sum(axis=1) >= settings.fewest_slots)
-    return Coverage(
-        seen, past.windows("known", known, SLOTS).reshape(len(known), -1), signal, ready, conditions
-    )
-
-
-def _bridged(seen: Mask, past: Past) -> Mask:
-    """Whether the rows ROWS_AHEAD earlier have data, or lie in a short hole. The start is one too."""
-    reach = _BRIDGED_SLOTS + 1
-    around, begun = (
-        past.windows(name, part, reach + ROWS_AHEAD + 1)
-        for name, part in (("around", seen), ("begun", seen | True))
-    )
-    marks = around | ~begun
-    marks[:, [0, 2 * reach]] = True  # ends the search
-    since, until = marks[:, reach::-1].argmax(axis=1), marks[:, reach : 2 * reach + 1].argmax(axis=1)
-    return np.asarray(begun[:, reach] & (since + until <= reach))
-
-
-def slot_shares(coverage: Coverage) -> Floats:
-    return np.asarray(coverage.known.reshape(-1, SLOTS, PER_ROW).mean(axis=-1))
-
-
 def estimates_of(outputs: Outputs, waveform: Floats, coverage: Coverage, settings: Settings) -> Estimates:
     pace, grid = softmax(outputs.pace), settings.grid
-    reading = read_rate(pace, outputs.gain, coverage.seen, slot_shares(coverage), settings)
+    reading = read_rate(pace, outputs.gain, coverage.seen, coverage.known_by_slot, settings)
     status = np.select(
         [~coverage.signal, ~coverage.ready, ~reading.enough], [NO_SIGNAL, WARMING_UP, NO_PEAK], OK
     )
@@ -111,9 +52,7 @@ def estimates_of(outputs: Outputs, waveform: Floats, coverage: Coverage, setting
     known = coverage.known > 0.3
     pause = np.where(known, outputs.pause, np.float32(-9))
     # In a pause the waveform would only show noise.
-    moving = np.where(known, sigmoid(1 - pause), np.float32(np.nan))[
-        :, -WAVEFORM_DELAY_S - PER_ROW : -WAVEFORM_DELAY_S
-    ]
+    moving = np.where(known, sigmoid(1 - pause), np.float32(np.nan))[:, _DRAWN]
     return Estimates(
         np.where(status == OK, reading.rate, np.float64(np.nan)),
         status,
@@ -137,8 +76,8 @@ class Estimator:
         outputs, waveform, _ = followed = follow_flow(layers, settings, inputs)
         if self._hindsight:
             outputs = revise(layers, settings.grid, followed, present)
-            waveform = layers.past.timeline("later waveform", waveform, ROWS_AHEAD)[: len(waveform)]
-        coverage = coverage_of(inputs, present, layers.past, settings, self._hindsight)
+            waveform = layers.past.delayed("later waveform", waveform, ROWS_AHEAD)
+        coverage = coverage_of(inputs, layers.past, settings, self._hindsight)
         return estimates_of(outputs, waveform, coverage, settings)
 
 

@@ -51,6 +51,7 @@ def revise(layers: Layers, grid: PaceGrid, followed: Followed, present: Floats) 
         before, hidden, after = layers.taps(f"hindsight_rows_{dilation}", hidden, dilation, 3)
         hidden = hidden + layers.hidden(f"hindsight_rows_{dilation}", before, hidden, after)
 
+    # Each slot starts from the mean of what the flow network said of it, in those rows that are present.
     said = xp.concatenate([pace, pause, xp.ones((rows, SLOTS, 1), np.float32)], axis=-1) * present
     said = layers.past.timeline("hindsight_said", said, ROWS_AHEAD)
     views = [share * said[age : age + rows, SLOTS - 1 - age, None] for age, share in _AGES.items()]
@@ -63,8 +64,9 @@ def revise(layers: Layers, grid: PaceGrid, followed: Followed, present: Floats) 
     )
     found = prior + layers.dense("hindsight_slot", slot)
 
+    # A row is made of the newest nine slots, as the flow network's is.
     slots = layers.taps("hindsight_slots", slot, 1, SLOTS)
     summary = layers.hidden("hindsight_summary", hidden, sum(slots[1:], slots[0]) / SLOTS)
-    then = layers.taps("hindsight_logits", causal.logits[:, None], ROWS_AHEAD, 2)[0]
+    then = layers.past.delayed("hindsight_logits", causal.logits[:, None], ROWS_AHEAD)
     window = xp.concatenate(layers.taps("hindsight_window", found, 1, SLOTS), axis=1)
     return outputs_of(window, layers.dense("hindsight_logits", summary, then)[:, 0], xp)

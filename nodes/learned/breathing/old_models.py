@@ -3,6 +3,7 @@
 The layers that they lack get no weights, so that each passes on what the stage before it found.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ _NEW_IN_2 = {
     *(f"{part} in bursts" for part in ("shape", "interval", "tilt", "motion", "wander")),
     *("right", "far off", "breathing", "movement"),
 }
-_NEW_IN_3 = ("quadrature", "loading", "skewness", "change", "fit", "seen now", "signal now")
-_RENAMED = {
+_NEW_IN_3 = re.compile(r"quadrature|loading|skewness|^(change|fit|seen now|signal now|alias)$")
+_OLD_NAMES = {
     "by_row_bias": "bias",
     "no_breathing": "still",
     "no_breathing_bias": "still_bias",
@@ -47,11 +48,9 @@ _SWING = 0.4  # of the waveform, for each unit of slow flow
 
 
 def _had(features: tuple[str, ...], version: int) -> list[str]:
-    def is_new(name: str) -> bool:
-        in_3 = name == "alias" or name in _NEW_IN_3 or any(word in name.split() for word in _NEW_IN_3[:3])
-        return in_3 or (version == 1 and name.rpartition(": ")[2] in _NEW_IN_2)
-
-    return [name for name in features if not is_new(name)]
+    """Those of today's features that a file of this version has weights for, in the same order."""
+    in_2 = [name for name in features if not _NEW_IN_3.search(name)]
+    return in_2 if version == 2 else [name for name in in_2 if name.rpartition(": ")[2] not in _NEW_IN_2]
 
 
 def converted(stored: Any) -> dict[str, Any]:
@@ -61,7 +60,7 @@ def converted(stored: Any) -> dict[str, Any]:
     kept = [*RHYTHM_SHAPES, "ridge", "ridge_bias", "quality", "quality_bias"]
     if version == 2:
         kept += [name for name in flow_shapes(paces) if not name.startswith(("logits", "waveform"))]
-    new |= {name: np.array(old[_RENAMED.get(name, name)], float) for name in kept if name != "lead"}
+    new |= {name: np.array(old[_OLD_NAMES.get(name, name)], float) for name in kept if name != "lead"}
     new["lead"] = np.array(old["lead"], float) if version == 2 else np.zeros(RHYTHM_SHAPES["lead"])
     features = {"by_pace": names.PACE_FEATURES, "by_row": names.ROW_FEATURES, **FLOW_INPUTS}
     features |= {"quality": names.QUALITY_FEATURES}
@@ -70,8 +69,9 @@ def converted(stored: Any) -> dict[str, Any]:
     _fill_logits(new["logits"], new["logits_bias"][0], old, version)
     if version == 1:
         new["slot_bias"][0, paces + 1 : -1] = _NO  # of a pause
-    new["waveform"][-len(new["waveform"].T) :] = _SWING * np.eye(len(new["waveform"].T))
-    new["hindsight_logits"][-len(names.LOGITS) :] = np.eye(len(names.LOGITS))
+    for name, gain in (("waveform", _SWING), ("hindsight_logits", 1)):  # these pass on their last inputs
+        outputs = new[name].shape[1]
+        new[name][-outputs:] = gain * np.eye(outputs)
     new |= {f"hindsight_{name}": new[name] for name in ("quality", "quality_bias")}
     listed["hindsight_quality"] = listed["quality"]
     thresholds = dict.fromkeys(("thresholds", "hindsight_thresholds"), _THRESHOLDS)

@@ -22,6 +22,10 @@ class Past:
         self._held[name] = timeline[-back:].copy()
         return timeline  # type: ignore[no-any-return]
 
+    def delayed(self, name: str, values: NDArray[Any], back: int) -> NDArray[Any]:
+        """For each of `values`, the one that came `back` before it."""
+        return self.timeline(name, values, back)[:-back]
+
     def windows(self, name: str, values: NDArray[Any], length: int) -> NDArray[Any]:
         """[row, length, ...]: each of `values` with those before it, oldest first."""
         rows = np.arange(len(values))[:, None] + np.arange(length)

@@ -58,7 +58,7 @@ def find_rhythm(layers: Layers, grid: PaceGrid, features: Features) -> Rhythm:
     for back in _ROWS_BACK:
         related = (grid.related @ hidden[..., :_SHARED]).reshape(hidden.shape)
         total: Floats = hidden @ (weights[f"own_{back}"] + np.eye(_WIDTH, dtype=np.float32))
-        total += layers.past.timeline(f"past_{back}", hidden, back)[:-back] @ weights[f"past_{back}"]
+        total += layers.past.delayed(f"past_{back}", hidden, back) @ weights[f"past_{back}"]
         total += related @ weights[f"related_{back}"]
         total += (mean @ hidden) @ weights[f"overall_{back}"] + weights[f"bias_{back}"]
         hidden = relu(total, xp)

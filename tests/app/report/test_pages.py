@@ -173,7 +173,7 @@ def test_names_and_marks_stay_text_and_a_reference_beside_the_input_is_used(cli,
 
 
 @pytest.mark.parametrize(
-    "given", ["sim:duration_s=1", "sim:leads=0,duration_s=20", "sim:lead_off=[[0,200]],accel_fs=0"]
+    "given", ["sim:duration_s=1", "sim:leads=0,duration_s=15", "sim:lead_off=[[0,200]],accel_fs=0"]
 )
 def test_a_report_of_next_to_nothing_still_opens_and_zooms(report, given):
     page = report(f"default {given}")

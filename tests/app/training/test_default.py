@@ -18,13 +18,18 @@ from respgraph.app.training.breathing_model.examples import (
     traces_of,
 )
 from respgraph.app.training.breathing_model.flow_examples import flow_example
-from respgraph.app.training.breathing_model.labels import Labels
+from respgraph.app.training.breathing_model.labels import Labels, samples_of
 from respgraph.app.training.breathing_model.real_beats import cut_into_beats, shuffled, with_held_breath
 from respgraph.app.training.breathing_model.recordings import assign_folds, labelled_records, read_recording
 from respgraph.nodes.learned.breathing.estimates import Estimator, padded
 from respgraph.nodes.learned.breathing.feature_names import LOGITS
+from respgraph.nodes.learned.breathing.flow_network import FlowInputs
 from respgraph.nodes.learned.breathing.hindsight_network import ROWS_AHEAD
+from respgraph.nodes.learned.breathing.mix import Mixer
 from respgraph.nodes.learned.breathing.model import MODEL_PATH, load_model, read_model
+from respgraph.nodes.learned.breathing.past import Past
+from respgraph.nodes.learned.breathing.rhythm import RhythmTracker
+from respgraph.nodes.learned.breathing.ridge import seen_slots
 from respgraph.nodes.learned.breathing.traces import AMPLITUDE
 from respgraph.sim.subject import Subject
 
@@ -105,16 +110,18 @@ def test_sets_with_only_rates_or_only_pauses_are_used(data):
 
 @pytest.mark.parametrize("graph", ["default", "review"])
 def test_training_sees_the_rows_that_a_run_gives(person, graph):
-    (weights, settings, _), signals, hindsight = (
-        load_model(),
-        person(leads=3, duration_s=300.0),
-        graph == "review",
-    )
-    inputs = flow_example(weights, example_of(signals)).inputs()  # stored in half precision
-    rate = Estimator(weights, settings, hindsight)(*padded(inputs, ROWS_AHEAD * hindsight)).rate[-55:]
-    np.testing.assert_allclose(
-        rate, respgraph.run(graph, **signals)["rates"].rate[5:], atol=0.02, equal_nan=False
-    )
+    (weights, settings, _), signals = load_model(), person(leads=3, duration_s=300.0)
+    example, hindsight = example_of(signals), graph == "review"
+
+    def rates(inputs):
+        return Estimator(weights, settings, hindsight)(*padded(inputs, ROWS_AHEAD * hindsight)).rate[-55:]
+
+    pace, ridge = RhythmTracker(weights, settings)(samples := samples_of(example))
+    exact = rates(FlowInputs(*Mixer(settings, 3)(samples, pace, seen_slots(ridge, Past())), ridge, pace))
+    run = respgraph.run(graph, **signals)["rates"].rate[5:]
+    np.testing.assert_allclose(exact, run, atol=1e-3, equal_nan=False)
+    stored = rates(flow_example(weights, example).inputs())  # in half precision
+    np.testing.assert_allclose(stored, exact, atol=0.05 if hindsight else 0.02)
 
 
 @pytest.mark.slow
@@ -175,5 +182,5 @@ def test_labels_are_the_pace_in_each_slot_and_zero_in_a_pause():
     labels = Labels(Example(np.zeros((300, 15)), breaths, truth))
     np.testing.assert_allclose(labels.paces()[-1], [15, 0, 0, 0, 0, 0, 30, 30, np.nan], atol=0.1)
     assert np.isnan(labels.paces()[0, :-1]).all()
-    assert labels.paused()[-1].tolist() == [0] * 9 + [1] * 25 + [0] * 11
+    np.testing.assert_array_equal(labels.paused()[-1], [0] * 9 + [1] * 25 + [np.nan] * 2 + [0] * 9)
     np.testing.assert_allclose(labels.rates()[[3, 6, 7, 8, 11]], [15, np.nan, 0, 0, np.nan])

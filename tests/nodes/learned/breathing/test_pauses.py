@@ -64,8 +64,9 @@ def test_a_pause_that_the_input_ends_in_is_reported(person):
     ],
     ids=str,
 )
-def test_what_is_no_pause(person, params):
-    found = respgraph.run("default", **person(**params))
+@pytest.mark.parametrize("graph", ["default", "review"])
+def test_what_is_no_pause(person, params, graph):
+    found = respgraph.run(graph, **person(**params))
     assert not len(found["pauses"]) and "pause" not in found["rates"].status
     assert np.isfinite(found["rates"].rate).sum() >= 5
 

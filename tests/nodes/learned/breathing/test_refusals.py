@@ -13,6 +13,7 @@ TIMES = np.arange(240 * 250) / 250
 
 
 def statuses(**signals):
+    assert np.isnan(respgraph.run("review", **signals)["rates"].rate).all()
     rates = respgraph.run("default", **signals)["rates"]
     assert np.isnan(rates.rate).all() and (rates.quality == 0).all()
     return set(rates.status[rates.times > 30]), rates.extra.get("heart_rate_bpm")

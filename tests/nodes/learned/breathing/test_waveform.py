@@ -37,7 +37,7 @@ def test_no_breaths_are_invented_during_an_apnea(person):
 
 @pytest.mark.parametrize("graph", ["default", "review", "belt"])
 def test_each_breath_has_its_timing_and_depth(breather, graph):
-    person = breather([(1.4, 2.8, 0, 2 if number % 7 == 6 else 1) for number in range(50)])
+    person = breather([(1.4, 2.8, 0, 1.6 if number % 7 == 6 else 1) for number in range(50)])
     found = respgraph.run(graph, **person.signals)
     breaths, tops = found["breaths"].between(41, 189).columns(), (person.tops > 41) & (person.tops < 189)
     np.testing.assert_allclose(breaths["time_s"], person.tops[tops], atol=0.6)

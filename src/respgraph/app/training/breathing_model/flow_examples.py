@@ -13,7 +13,8 @@ from respgraph.app.training.breathing_model.fit_rhythm import SETTINGS
 from respgraph.app.training.breathing_model.labels import Labels, samples_of
 from respgraph.app.training.breathing_model.versions import Versions
 from respgraph.engine.streams import Array
-from respgraph.nodes.learned.breathing.estimates import coverage_of, padded, slot_shares
+from respgraph.nodes.learned.breathing.coverage import coverage_of
+from respgraph.nodes.learned.breathing.estimates import padded
 from respgraph.nodes.learned.breathing.flow_network import WAVEFORM_DELAY_S, FlowInputs
 from respgraph.nodes.learned.breathing.hindsight_network import ROWS_AHEAD
 from respgraph.nodes.learned.breathing.layers import Weights
@@ -74,11 +75,11 @@ def flow_example(rhythm: Weights, example: Example, reference: Array | None = No
         listed = np.isin(labels.times, reference[:, 0])
         rates[listed] = reference[reference[:, 0].searchsorted(labels.times[listed]), 1]
     modes = [
-        coverage_of(*padded(inputs, ROWS_AHEAD * mode), Past(), SETTINGS, mode) for mode in (False, True)
+        coverage_of(padded(inputs, ROWS_AHEAD * mode)[0], Past(), SETTINGS, mode) for mode in (False, True)
     ]
     seen, known, ready = (
         np.stack([part[-len(pace) :] for part in parts], axis=1)
-        for parts in zip(*((one.seen, slot_shares(one), one.ready) for one in modes), strict=True)
+        for parts in zip(*((one.seen, one.known_by_slot, one.ready) for one in modes), strict=True)
     )
     paces, paused, waveform, known = (
         part.astype(np.float16)
