@@ -116,7 +116,7 @@ def _breathing_clock(rng: Generator, starts: Array) -> Array:
     scatter, emptied = rng.choice([0, 0.4]), rng.random() < 0.55
     clock, at, held_s = TIMES.copy(), rng.uniform(20, 100), 0.0
     while at < LENGTH_S:
-        stop = starts[starts.searchsorted(at)] if emptied else at
+        stop = starts[starts.searchsorted(at)] if emptied and at < starts[-1] else at
         length_s = usual_s * np.exp(scatter * rng.normal())
         clock -= np.clip(TIMES - stop - held_s, 0, length_s)
         at, held_s = stop + mean_s * np.exp(scatter * rng.normal()), held_s + length_s
