@@ -19,7 +19,7 @@ from respgraph.nodes.learned.breathing.ridge import column
 from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM
 from respgraph.nodes.learned.breathing.traces import HOP
 
-FIRST_STEPS, TUNING_STEPS = 4500, 2800
+FIRST_STEPS, TUNING_STEPS = 4500, 2000
 _ROWS = SAMPLES // HOP
 _SIGNED_FLOWS = np.array(["flow" in name for name in FLOWS])
 _SIGNED_FEATURES = np.array(["loading" in name or "skewness" in name for name in MIX_FEATURES])
