@@ -14,7 +14,7 @@ from respgraph.nodes.learned.breathing.settings import Settings
 from respgraph.nodes.learned.breathing.spectra import Floats, Mask
 from respgraph.nodes.learned.breathing.traces import HOP
 
-CONDITION_COLUMNS = ("motion", "exertion", "ecg_known", "sensor_lost")
+CONDITION_COLUMNS = ("motion", "exertion", "ecg_known", "false_baseline", "sensor_lost")
 _BRIDGED_SLOTS = 6  # of a hole that hindsight gives rates across
 _KNOWN = FLOWS.index("known")
 
@@ -39,9 +39,8 @@ def coverage_of(inputs: FlowInputs, past: Past, settings: Settings, hindsight: b
     """Of these rows, or with `hindsight` of those ROWS_AHEAD before them."""
     ridge, known = inputs.ridge, inputs.flows[:, :: HOP // PER_ROW, _KNOWN]
     lost = _is_lost(ridge, "ECG") | _is_lost(ridge, "tilt")
-    conditions = np.column_stack(
-        [*(column(ridge, name) for name in ("motion", "heart rate", "ECG known")), lost]
-    )
+    names = "motion", "heart rate", "ECG known", "alias"
+    conditions = np.column_stack([*(column(ridge, name) for name in names), lost])
     if hindsight:
         known = past.delayed("later known", known, ROWS_AHEAD)
         conditions = past.delayed("later conditions", conditions, ROWS_AHEAD)

@@ -41,7 +41,7 @@ _THRESHOLDS = {
     **{"stop": -3, "clear": 2.3, "alias": 0, "pause": 0, "pause_begins": 2.3, "pause_lasts": -1.5},
     **{"appears_at_rest": 0.5, "stays_at_rest": -0.3, "appears_restless": -3.2, "stays_restless": -0.5},
     **{"appears_without_ecg": -3, "stays_without_ecg": -2.5, "appears_walking": -4.3, "stays_walking": -3.5},
-    **{"appears_exercising": 0.5, "stays_exercising": -0.3},
+    **{"appears_exercising": 0.5, "stays_exercising": -0.3, "waiting_rows": 0},
 }
 _NO = -9.0  # a logit
 _SWING = 0.4  # of the waveform, for each unit of slow flow

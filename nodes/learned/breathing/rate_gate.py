@@ -15,7 +15,7 @@ from respgraph.nodes.learned.breathing.past import Past
 from respgraph.nodes.learned.breathing.rows import expect
 from respgraph.nodes.learned.breathing.settings import Thresholds
 from respgraph.nodes.learned.breathing.spectra import FASTEST_BPM, Mask
-from respgraph.statuses import NO_PEAK, OK, TOO_FAST
+from respgraph.statuses import NO_PEAK, OK, TOO_FAST, WARMING_UP
 
 MIN_QUALITY = 0.18
 _STEADY_ROWS, _STEADY_SHARE, _STEADY_FROM_BPM = 8, 0.06, 11
@@ -46,6 +46,10 @@ class Evidence(NamedTuple):
     condition: NDArray[np.intp]
     """An index into CONDITIONS."""
     sensor_lost: Mask
+    false_baseline: Mask
+    """A sign of an alias that shows sooner than the network's logit does."""
+    ready_rows: NDArray[np.intp]
+    """How many of the last three had enough data."""
 
     @staticmethod
     def of(estimates: Rates, past: Past) -> "Evidence":
@@ -60,17 +64,21 @@ class Evidence(NamedTuple):
             steady & (rate > _STEADY_FROM_BPM),
             np.select([*conditions, extra["exertion"] > _EXERCISING], range(1, len(CONDITIONS))),
             extra["sensor_lost"] > 0,
+            extra["false_baseline"] > 0,
+            past.windows("ready", np.isin(estimates.status, (OK, NO_PEAK)), 3).sum(axis=1),
         )
 
 
 def passes(evidence: Evidence, limits: Thresholds, min_quality: float, before: bool) -> Mask:
     """Which rows get their rate. The weaker the evidence, the longer it must last before a rate appears."""
-    quality, breathing, twice, far_off, steady, condition, sensor_lost = evidence
+    quality, breathing, twice, far_off, steady, condition, sensor_lost, false_baseline, ready_rows = evidence
     appears, stays = (
         np.array([getattr(limits, f"{when}_{c}") for c in CONDITIONS]) for when in ("appears", "stays")
     )
-    shown = (breathing > limits.at_once) | (twice > np.where(steady, limits.steady, limits.twice))
+    shown = (twice > np.where(steady, limits.steady, limits.twice)) & (ready_rows > 2 * limits.waiting_rows)
+    shown |= breathing > limits.at_once
     shown |= (breathing > limits.faint) & (far_off < limits.surely_near)
+    shown &= (ready_rows > limits.waiting_rows) & ~false_baseline
     on = shown & (quality >= max(limits.start_quality, min_quality)) & (far_off < appears[condition])
     # What one sensor showed must not keep a rate alive on the other's noise.
     off = (quality < min_quality) | (breathing < limits.stop) | (far_off >= stays[condition]) | sensor_lost
@@ -86,15 +94,17 @@ class Gate:
         if not len(estimates):
             return replace(estimates, extra={})
         extra, limits = estimates.extra, self._limits
-        given = passes(Evidence.of(estimates, self._past), limits, self._min_quality, self._giving)
+        evidence = Evidence.of(estimates, self._past)
+        given = passes(evidence, limits, self._min_quality, self._giving)
         self._giving = bool(given[-1])
         ready, breathing = np.isin(estimates.status, (OK, NO_PEAK)), extra["breathing_logit"]
         shown = given | (ready & (breathing > limits.clear))
         fast = (extra["over_band"] > 0.5) | (estimates.rate > FASTEST_BPM)
         fast &= ready & (given | (breathing > 0))
         aliased = shown & (extra["alias_logit"] > limits.alias)
-        fast |= shown & self._past.windows("fast", fast | aliased, _FAST_ROWS).any(axis=1)
-        status = np.select([fast, ready & ~given], [TOO_FAST, NO_PEAK], estimates.status)
+        fast = ready & self._past.windows("fast", fast | aliased, _FAST_ROWS).any(axis=1)
+        early = ready & ~given & (evidence.ready_rows <= limits.waiting_rows)
+        status = np.select([fast, early, ready & ~given], [TOO_FAST, WARMING_UP, NO_PEAK], estimates.status)
         rate, quality = np.where(status == OK, estimates.rate, np.nan), estimates.quality * (status == OK)
         return Rates(estimates.times, rate, quality, status, estimates.progress)
 

@@ -15,7 +15,7 @@ class Settings(BaseModel):
     model_config = STRICT
 
     paces: int = Field(default=36, ge=8, le=100)
-    top_pace_bpm: float = Field(default=120, ge=FASTEST_BPM, le=150)
+    top_pace_bpm: float = Field(default=120.0, ge=FASTEST_BPM, le=150)
     whitened: int = Field(default=GRID, ge=1, le=GRID)
     """How many of a lead's traces are whitened together."""
     every_lead: bool = True
@@ -48,6 +48,8 @@ class Thresholds(BaseModel):
 
     # A rate needs far better evidence to appear than to stay, or hours of noise would show one by chance.
     start_quality: float
+    waiting_rows: int = Field(ge=0, le=1)
+    """Rows with enough data for a rate that are still too early to judge the rhythm by."""
     at_once: float
     """Of breathing, for a rate to appear in this row."""
     twice: float

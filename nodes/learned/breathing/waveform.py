@@ -17,6 +17,7 @@ from respgraph.statuses import NO_PEAK, OK, PAUSE
 _OUTLASTS_ROWS = 4  # a rate, since that goes before a pause is announced
 _SIGN_ROWS, _USUAL_ROWS, _SIZE_ROWS = 8, 60, 3
 _TURN = 0.7  # the mean logit that turns the waveform over once it has a sign
+_SKEW = 60  # logits for each unit of the mean cube: the chest rests when it is empty, so tops are narrow
 _SWING = 2.9  # of a breath, in its standard deviations
 
 
@@ -43,9 +44,8 @@ class UprightWaveform(Node, type="upright_waveform"):
         given = rates.status == OK
         lately = self._past.windows("given", given | (rates.status == PAUSE), _OUTLASTS_ROWS + 1).any(axis=1)
         shown = lately & np.isin(estimates.status, (OK, NO_PEAK))
-        gains = self._signs(estimates.extra["upright_logit"], shown) / self._usual_swings(
-            swings.values, given
-        )
+        upright = estimates.extra["upright_logit"] + _SKEW * np.nan_to_num(swings.values**3).mean(axis=1)
+        gains = self._signs(upright, shown) / self._usual_swings(swings.values, given)
         return self._samples([swings.values * gains[:, None]], rates.progress)
 
     def _signs(self, logits: Array, shown: Mask) -> Array:

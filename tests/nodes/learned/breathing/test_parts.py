@@ -163,7 +163,7 @@ def rows_of(count=20, rate=(18,), **columns):
 
 
 LIMITS = {"at_once": 5, "twice": 3, "steady": 1, "surely_near": -9, "stop": -3, "start_quality": 0.4}
-LIMITS |= {"appears_at_rest": 0, "stays_at_rest": 1, "clear": 2, "alias": 0}
+LIMITS |= {"waiting_rows": 0, "appears_at_rest": 0, "stays_at_rest": 1, "clear": 2, "alias": 0}
 
 
 def gated(estimates):
@@ -177,6 +177,12 @@ def gated(estimates):
 def test_the_weaker_a_rhythm_the_longer_it_must_last(logit, bpm, first_row):
     rates = gated(rows_of(rate=bpm, breathing_logit=logit, far_off_logit=-2))
     assert next(iter(np.flatnonzero(rates.status == "ok")), None) == first_row
+
+
+def test_the_first_row_with_enough_data_is_too_early_to_judge():
+    limits = load_model().thresholds[False].model_copy(update=LIMITS | {"waiting_rows": 1})
+    rates = Gate(limits, 0.18)(rows_of(3, breathing_logit=6, far_off_logit=-2))
+    assert rates.status.tolist() == ["warming up", "ok", "ok"]
 
 
 def test_a_rate_stays_on_weaker_evidence_than_it_appears_on():

@@ -45,7 +45,7 @@ def test_breathing_still_shows_in_the_height_of_perfectly_even_beats(fs, heart_b
 def test_first_figures_come_early_and_rows_every_five_seconds(rows):
     rates = rows(duration_s=45.0)
     assert rates.times.tolist() == list(range(5, 50, 5))
-    assert set(rates.status[:3]) == {"warming up"}
+    assert set(rates.status[:4]) == {"warming up"}
     np.testing.assert_allclose(rates.extra["heart_rate_bpm"][2:], 72, atol=3)
     np.testing.assert_allclose(rates.rate[4:], 15, atol=1)
 

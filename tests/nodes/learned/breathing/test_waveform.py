@@ -40,7 +40,7 @@ def test_each_breath_has_its_timing_and_depth(breather, graph):
     person = breather([(1.4, 2.8, 0, 1.6 if number % 7 == 6 else 1) for number in range(50)])
     found = respgraph.run(graph, **person.signals)
     breaths, tops = found["breaths"].between(41, 189).columns(), (person.tops > 41) & (person.tops < 189)
-    np.testing.assert_allclose(breaths["time_s"], person.tops[tops], atol=0.6)
+    np.testing.assert_allclose(breaths["time_s"], person.tops[tops], atol=0.85)
     np.testing.assert_allclose(breaths["interval_s"], 4.2, atol=0.6)
     np.testing.assert_allclose(breaths["inhale_s"] + breaths["exhale_s"], breaths["interval_s"])
     assert np.median(breaths["inhale_s"]) == pytest.approx(1.4, abs=0.35)

@@ -43,11 +43,12 @@ _EVER_INVENTED = {SIMULATED: -0.7, BREATHLESS: -0.1}
 _FALSE_PAUSE = -0.25  # for one an hour in the recordings, where finding all pauses is worth 1
 _CAUTION = 0.5  # in logits, since a wrong rate shown with confidence is the worst failure
 
+# Before there is any evidence the breathing logit is about 1.6, which must not be enough for a rate.
 _RATE_RANGES = {
     "start_quality": (0.2, 0.6),
-    "at_once": (3.5, 7.5),
-    "twice": (0.5, 4.5),
-    "steady": (-2, 2),
+    "at_once": (4, 8),
+    "twice": (2, 4),
+    "steady": (-2, 1),
     "surely_near": (-7, -3),
     "faint": (-1, 3),
     "stop": (-5, -1),
@@ -108,7 +109,9 @@ def calibrated(networks: Weights, estimated: Sequence[Estimated]) -> Model:
         weights |= rows.fit_quality(QUALITY_TABLES[hindsight])
         rates = [one.rates(weights) for one in examples]
         ranges = _RATE_RANGES | _PAUSE_RANGES | _ALIAS_RANGE
-        limits = Thresholds(**{name: sum(ends) / 2 for name, ends in ranges.items()})
+        limits = Thresholds(
+            waiting_rows=0 if hindsight else 1, **{name: sum(ends) / 2 for name, ends in ranges.items()}
+        )
         limits = _search(limits, _RATE_RANGES, rows.worth_of_rates(Rates.concat(rates)), rounds=2)
         limits = _search(limits, _ALIAS_RANGE, rows.worth_of_statuses(Rates.concat(rates)))
         thresholds[hindsight] = _search(limits, _PAUSE_RANGES, _worth_of_pauses(examples, rates, limits))
