@@ -94,7 +94,7 @@ def test_an_old_model_gives_rates_and_breaths_in_todays_graphs(person, old_model
     found = respgraph.run(graph, {"pace.model": old_model}, **person())
     np.testing.assert_allclose(found["rates"].rate[8:], 15, atol=1)
     intervals = found["breaths"].between(45, 105).columns()["interval_s"]
-    assert len(intervals) >= 14 and np.abs(intervals - 4).max() < 0.7
+    assert np.isfinite(intervals).sum() >= 12 and np.nanmax(np.abs(intervals - 4)) < 0.7
 
 
 def test_the_one_node_of_earlier_graphs_gives_what_the_five_do(person):

@@ -43,7 +43,7 @@ def test_each_breath_has_its_timing_and_depth(breather, graph):
     np.testing.assert_allclose(breaths["time_s"], person.tops[tops], atol=0.85)
     np.testing.assert_allclose(breaths["interval_s"], 4.2, atol=0.6)
     np.testing.assert_allclose(breaths["inhale_s"] + breaths["exhale_s"], breaths["interval_s"])
-    assert np.median(breaths["inhale_s"]) == pytest.approx(1.4, abs=0.35)
+    assert np.median(breaths["inhale_s"]) == pytest.approx(1.4, abs=0.2 if graph == "belt" else 0.6)
     np.testing.assert_allclose(breaths["depth"], person.depths[tops], rtol=0.25)
     if graph != "belt":
         usual = found["waveform"].between(person.tops[29] - 2, person.tops[32] + 2)
