@@ -135,9 +135,9 @@ def test_apple_watch_in_any_language(read, opened, counts, rate, lead, unit, dec
 
 
 def test_a_watch_recording_just_too_short_says_how_long_it_is(command, tmp_path, counts):
-    lines = ["Name,Kim", "Sample Rate,512 hertz", "Lead,Lead I", "Unit,µV", *counts(30, 512)[:15_309]]
+    lines = ["Name,Kim", "Sample Rate,512 hertz", "Lead,Lead I", "Unit,µV", *counts(30, 512)[:12_749]]
     (tmp_path / "ecg.csv").write_text("\n".join(map(str, lines)), encoding="utf-8")
-    assert "29.9 s is too short" in command("run", "default", tmp_path / "ecg.csv").err
+    assert "24.9 s is too short" in command("run", "default", tmp_path / "ecg.csv").err
 
 
 @pytest.mark.parametrize(
